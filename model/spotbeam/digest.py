@@ -31,5 +31,7 @@ def digest(value: Any) -> str:
 def code_digest() -> str:
     """Changes whenever a model could give another result."""
     root = Path(__file__).parent
-    sources = sorted(path for kind in ("*.py", "*.csv") for path in root.rglob(kind))
+    sources = sorted(
+        path for kind in ("*.py", "*.csv", "*.toml", "*.txt") for path in root.rglob(kind)
+    )
     return digest([path.read_bytes() for path in sources])

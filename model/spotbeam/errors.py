@@ -1,5 +1,6 @@
 """The errors that Spotbeam raises on purpose. Each message is meant for the user as it stands."""
 
+from collections.abc import Collection
 from numbers import Integral
 
 
@@ -18,3 +19,8 @@ class ToolError(SpotbeamError):
 def require_range(name: str, value: int, low: int, high: int) -> None:
     if not isinstance(value, Integral) or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}")
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

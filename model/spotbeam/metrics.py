@@ -34,6 +34,13 @@ def mer_db(sent: NDArray, received: NDArray) -> NDArray[np.float64]:
     return ratio_db(np.vecdot(wanted, wanted).real, np.vecdot(error, error).real)
 
 
+def snir_db_of(sent: NDArray, heard: NDArray, noise_power: float = 1.0) -> NDArray[np.float64]:
+    """Each row's SNIR, measured on symbols that were `heard` without the noise."""
+    wanted = complex_gain(sent, heard) * sent
+    power, interference = (np.mean(np.abs(x) ** 2, axis=-1) for x in (wanted, heard - wanted))
+    return ratio_db(power, interference + noise_power)
+
+
 def total_degradation_db(backoff_db: float, mer: ArrayLike, threshold_db: float) -> NDArray:
     """Output back-off, plus the extra Es/N0 that the distortion asks for, taken as noise.
 

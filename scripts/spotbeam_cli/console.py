@@ -3,13 +3,15 @@
 import json
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import TracebackType
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 import typer
 
 from spotbeam.errors import InputError
+
+N = TypeVar("N", int, float)
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 CoreName = Annotated[str, typer.Argument(metavar="CORE", help="`spotbeam cores` lists them.")]
@@ -19,7 +21,7 @@ Parameters = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="A run-time setting of timing or sosf."),
+    typer.Option("--set", metavar="NAME=VALUE", help="A run-time setting of the core."),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seed of the random choices.")]
 
@@ -32,6 +34,13 @@ def assignments(texts: Iterable[str] | None) -> dict[str, str]:
             raise InputError(f"write {text!r} as NAME=VALUE")
         pairs[name.strip()] = value.strip()
     return pairs
+
+
+def numbers(option: str, text: str, kind: Callable[[str], N]) -> list[N]:
+    try:
+        return [kind(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers with commas between, not {text!r}") from None
 
 
 def finish(result: Mapping[str, Any], text: str, as_json: bool, passed: bool = True) -> None:

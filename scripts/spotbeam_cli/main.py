@@ -8,7 +8,16 @@ from typing import Annotated
 import typer
 
 from spotbeam.errors import SpotbeamError
-from spotbeam_cli.commands import bench, design, hardware, predistortion, receive, reports, signals
+from spotbeam_cli.commands import (
+    bench,
+    design,
+    hardware,
+    mimo,
+    predistortion,
+    receive,
+    reports,
+    signals,
+)
 
 app = typer.Typer(
     help="FPGA cores for the precoded multibeam DVB-S2X forward link, from model to bitstream.",
@@ -25,6 +34,8 @@ for command in (
     signals.superframe,
     receive.receive,
     design.precode,
+    mimo.gdfe,
+    mimo.rates,
     design.study,
     hardware.cores,
     hardware.verify,

@@ -75,10 +75,10 @@ class Cosimulation(Engine[P, C]):
 
     def _process(self, items: Items) -> Items:
         fields, count = self.params.output_fields, length(items)
-        words = np.zeros((count, word_count(fields)), np.uint32)
+        words = np.zeros((self.params.output_count(count), word_count(fields)), np.uint32)
         given = pack(self.params.input_fields, items)
         received = self._library.core_stream(
-            self._handle, given, count, words, self._latency, PATIENCE
+            self._handle, given, count, words, len(words), self._latency, PATIENCE
         )
         if received < 0:
             raise ToolError(f"the Verilog of {self.params.core} broke its stream contract")
@@ -91,6 +91,6 @@ def _open(path: str) -> ctypes.CDLL:
     library.core_open.restype = handle
     library.core_close.argtypes = library.core_reset.argtypes = [handle]
     library.core_load.argtypes = [handle, payloads, count, count]
-    library.core_stream.argtypes = [handle, words, count, words, count, count]
+    library.core_stream.argtypes = [handle, words, count, words, count, count, count]
     library.core_stream.restype = count
     return library

@@ -38,6 +38,10 @@ def test_axi_wrapper(core, simulator):
         ("terminal", "sync"),
         ("timing", "curve"),
         ("sosf", "high"),
+        ("gateway", "field_turns"),
+        ("thp", "known_re"),
+        ("spreader", "short_step"),
+        ("rates", "margin1"),
     ],
 )
 def test_a_bench_fails_when_one_bit_is_wrong(core, register):

@@ -31,8 +31,12 @@ def test_the_self_test_matches_the_model(rng, core):
     assert flowing.board == flowing.model
     assert stalled.board == stalled.model
     assert flowing.board["signature"] != stalled.board["signature"]
+    steps = 3000
+    if core == "gateway":  # a clock for each symbol of the labels before the last
+        frames, labels = divmod(2999, params.output_edges.size - 1)
+        steps = frames * params.output_edges[-1] + params.output_edges[labels] + 1
     assert flowing.clocks == pytest.approx(
-        3000 * params.clocks_per_item, abs=params.clocks_per_item
+        steps * params.clocks_per_item, abs=params.clocks_per_item
     )
 
 

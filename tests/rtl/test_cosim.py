@@ -16,7 +16,12 @@ from spotbeam_tb.benches import stimulus_for, worst_case_data
 @pytest.mark.parametrize(
     ("core", "options"),
     [
-        *((core, {}) for core in CORES),
+        *((core, {}) for core in CORES if core != "gateway"),
+        ("gateway", {"beams": 5, "shortened": 700}),
+        ("spreader", {"antennas": 16, "streams": 11, "matrices": 256}),
+        ("spreader", {"antennas": 2, "streams": 1, "matrices": 2, "output_format": "Q2.14"}),
+        ("thp", {"antennas": 1, "streams": 1, "output_format": "Q2.14"}),
+        ("rates", {"streams": 1, "rows": 2}),
         ("precoder", {"feeds": 1, "beams": 1}),
         ("precoder", {"feeds": 8, "beams": 8}),
         ("precoder", {"feeds": 16, "beams": 16, "fold": 4}),
@@ -42,6 +47,21 @@ def test_verilog_equals_model(rng, core, options):
     assert engines[0].saturations == engines[1].saturations
     # The pilot estimator keeps every bit of its sums; each other core must have been overdriven.
     assert (engines[0].saturations > 0) == (core != "pilots")
+
+
+@pytest.mark.parametrize("number", [2, 3])
+def test_whole_superframes_through_the_gateway_with_a_commit_in_mid_bundle(rng, number):
+    params = make_params("gateway", {"beams": 2, "format": number})
+    first, second = params.example_coefficients(rng), params.example_coefficients(rng)
+    labels = rng.integers(32, size=(2, 583_200 + 2000))
+    engines = make_model(params, first), Cosimulation(params, first)
+    assert mismatches(*(engine.process(labels[:, :1000]) for engine in engines)) == 0
+    for engine in engines:
+        engine.load(second)
+    commit = np.arange(1000, labels.shape[1]) == 70_000
+    model, verilog = (engine.process(labels[:, 1000:], commit=commit) for engine in engines)
+    assert mismatches(model, verilog) == 0
+    assert np.flatnonzero(verilog["start"]).tolist() == [612_540 - params.output_edges[1000]]
 
 
 def test_the_lock_state_machine_through_all_its_states(rng):

@@ -47,6 +47,12 @@ lint_off -rule UNOPTFLAT
         ("sosf", {}, 4),
         ("pilots", {}, 0),
         ("terminal", {}, 71),
+        ("gateway", {}, 31),
+        ("thp", {}, 49),
+        ("spreader", {}, 0),
+        ("spreader", {"antennas": 8}, 0),
+        ("spreader", {"kind": "table"}, 48),
+        ("rates", {}, 0),
     ],
 )
 def test_multiplier_counts(tmp_path, core, options, multipliers):
@@ -91,6 +97,10 @@ def test_xilinx_synthesis_changes_no_bit(rng, core):
         "pilots": {"period": 350, "format": "Q2.6"},
         "terminal": {"format": "Q2.6", "taps": 3, "window": 6, "period": 290, "tolerance": 5},
         "timing": {},
+        "gateway": {"beams": 2, "shortened": 300},
+        "thp": {"antennas": 2, "streams": 3},
+        "spreader": {"antennas": 2, "streams": 2, "matrices": 4, "kind": "table"},
+        "rates": {"streams": 2, "rows": 8},
         "sosf": {"period": 272, "tolerance": 5, "sample_bits": 2, "block_length": 90},
     }[core]
     params = make_params(core, options)

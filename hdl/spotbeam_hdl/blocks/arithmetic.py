@@ -89,6 +89,18 @@ def logarithm(p: Pipeline, value: Timed, mantissa_bits: int) -> Timed:
     return cat(p.reg("mantissa", ((value << mantissa_bits) >> place)[:mantissa_bits]), place)
 
 
+def turned(p: Pipeline, name: str, value: Complex, quarters: Timed) -> Complex:
+    """`value * j**quarters`, one bit wider."""
+    odd, half = quarters[0], quarters[1]
+    swapped = mux(odd, value.im, value.re), mux(odd, value.re, value.im)
+
+    def rail(rail: str, part: Timed, negative: Timed) -> Timed:
+        part = p.reg(f"{name}_swapped_{rail}", part)
+        return p.reg(f"{name}_{rail}", mux(p.reg(f"{name}_negate_{rail}", negative), -part, part))
+
+    return Complex.build(rail, swapped, (half ^ odd, half))
+
+
 def rounded(p: Pipeline, name: str, value: Timed, shift: int) -> Timed:
     """`spotbeam.fixed.round_shift`. Only the highest dropped bit takes part in the addition."""
     if shift <= 0:

@@ -23,13 +23,19 @@ class Banks:
     """Idle, then preparing (after a commit request), armed, and swapping (after a marked item).
 
     The load port is ready only while idle. `marked` is the strobe of an item with the commit mark.
+    With a `boundary` strobe, a mark is remembered until the next of those.
     """
 
-    def __init__(self, p: Pipeline, load: Any, marked: Timed) -> None:
+    def __init__(self, p: Pipeline, load: Any, marked: Timed, boundary: Timed | None) -> None:
         self._p, self._load = p, load
         self.armed = Signal()
+        swap = marked.value & self.armed
+        if boundary is not None:
+            waiting = Signal()
+            p.m.d.sync += waiting.eq((swap | waiting) & ~boundary.value)
+            swap = (swap | waiting) & boundary.value
         # A swap that has begun always finishes, so a reset never leaves a mixed bank.
-        self.swap = Timed(p, marked.value & self.armed, marked.time, "swap")
+        self.swap = Timed(p, swap, marked.time, "swap")
         bank = p.state("bank", 1, marked.time, reset=False)
         self.active = bank.update(~bank, self.swap)
         self._idle_bank = Timed(p, ~bank.value, 0, "idle_bank")
@@ -87,6 +93,22 @@ class Banks:
         self, p: Pipeline, name: str, word: Timed, enable: Timed, time: int, init: int = 0
     ) -> Timed:
         return self.activate(p, name, self.shadow(p, name, word, enable, init), time, init)
+
+    def element(
+        self,
+        p: Pipeline,
+        name: str,
+        write: Decoded,
+        index: Sequence[int],
+        time: int,
+        init: int = 0,
+    ) -> Timed:
+        """One element of an array of registers: all its fields, with no gaps between them."""
+        here = write.enable
+        for given, wanted in zip(write.indices, index, strict=True):
+            here &= given.equals(wanted)
+        word, enable = cat(*write.fields.values()), p.reg(f"{name}_write", here)
+        return self.register(p, name, word, enable, time, init)
 
     def settings(
         self, p: Pipeline, params: Params[Any], power_up: Any, time: int

@@ -34,6 +34,8 @@ def matrix_output(
     precoded = cat(*steps.gather("feed", [value.word for value, _ in rows])[: params.shape[0]])
     clipped = any_of(p, "clipped", [flag for _, flag in rows]) & steps.inner_done
     saturated = steps.any("any_clipped", clipped)
+    if "bypass" not in item:
+        return {"data": precoded, "saturated": saturated}
     bypass, plain, plain_saturated = _bypass(p.part("bypass"), params, item, steps, precoded.time)
     return {
         "data": p.reg("out_data", mux(bypass, plain, precoded)),

@@ -117,17 +117,26 @@ class Pipeline:
 
     def __init__(self, m: Module) -> None:
         self.m = m
+        self._parts: list[Pipeline] = []
+        self._bits = 0
+
+    @property
+    def register_bits(self) -> int:
+        """In this module and its parts, before synthesis merges or drops any."""
+        return self._bits + sum(part.register_bits for part in self._parts)
 
     def part(self, name: str) -> "Pipeline":
         """A submodule, which gives the Verilog and the timing reports their structure."""
         part = Pipeline(Module())
         self.m.submodules[name] = part.m
+        self._parts.append(part)
         return part
 
     def reg(self, name: str, value: Timed, enable: Timed | None = None) -> Timed:
         """One stage."""
         time = value.time if enable is None else max(value.time, enable.time)
         signal = Signal(value.value.shape(), name=name, reset_less=not value.strobe)
+        self._bits += len(signal)
         if enable is None:
             self.m.d.sync += signal.eq(value.value)
         else:
@@ -141,7 +150,9 @@ class Pipeline:
     def state(
         self, name: str, shape: Shape | range | int, time: int, init: int = 0, reset: bool = True
     ) -> State:
-        return State(self, Signal(shape, name=name, init=init, reset_less=not reset), time, name)
+        signal = Signal(shape, name=name, init=init, reset_less=not reset)
+        self._bits += len(signal)
+        return State(self, signal, time, name)
 
     def history(
         self, name: str, value: Timed, valid: Timed, items: int, reset: bool = True

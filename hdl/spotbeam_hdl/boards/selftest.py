@@ -16,6 +16,7 @@ from amaranth.lib.wiring import In, Out
 
 from spotbeam.core import Bits, Field, Items, Register
 from spotbeam.core.items import pack, unpack, word_count
+from spotbeam.fixed.xorshift import xorshift, xorshift_words
 from spotbeam_hdl.blocks.arithmetic import tree
 from spotbeam_hdl.blocks.pipeline import Pipeline, Timed
 from spotbeam_hdl.bus.register_map import word_register
@@ -64,7 +65,7 @@ class SelfTest(wiring.Component):
             m.d.comb += port.payload.commit.eq(1)
 
         with m.If(port.valid & port.ready):
-            m.d.sync += words[0].eq(_xorshift(words[0]))
+            m.d.sync += words[0].eq(xorshift(words[0]))
             for earlier, later in pairwise(words):
                 m.d.sync += later.eq(earlier.rotate_left(_WORD_ROTATION))
             m.d.sync += [left.eq(left - 1), self.running.eq(~left[-1]), first.eq(0)]
@@ -98,21 +99,13 @@ class SelfTest(wiring.Component):
             ]
 
 
-def _xorshift(word: Any) -> Any:
-    """Marsaglia's 32-bit generator, for an integer or a signal."""
-    word = (word ^ (word << 13)) & _MASK
-    word = word ^ (word >> 17)
-    return (word ^ (word << 5)) & _MASK
-
-
 def _rotated(words: Any, amount: int) -> Any:
     return words << np.uint32(amount % 32) | words >> np.uint32(-amount % 32)
 
 
 def source_items(fields: Sequence[Field], seed: int, count: int) -> Items:
     words = np.zeros((count, word_count(fields)), np.uint32)
-    for index in range(count):
-        words[index, 0], seed = seed, _xorshift(seed)
+    words[:, 0] = xorshift_words(seed, count)
     for index in range(1, words.shape[1]):
         words[1:, index] = _rotated(words[:-1, index - 1], _WORD_ROTATION)
     items = unpack(fields, words)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from amaranth import Cat, Const, Module, Signal, signed
+from amaranth import Cat, Const, Module, Mux, Signal, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -25,7 +25,7 @@ def item_layout(fields: Sequence[Field]) -> data.StructLayout:
         if item_field.format is None:
             return item_field.bits
         part = signed(item_field.format.bits)
-        value = data.StructLayout({"re": part, "im": part})
+        value = part if item_field.real else data.StructLayout({"re": part, "im": part})
         return value if item_field.lanes is None else data.ArrayLayout(value, item_field.lanes)
 
     return data.StructLayout({item_field.name: shape(item_field) for item_field in fields})
@@ -57,6 +57,26 @@ class Datapath(ABC, Generic[P]):
         """Items are at least `params.clocks_per_item` clocks apart."""
 
 
+@dataclass
+class Plan:
+    """What a core that puts out several items for one is to do in this clock."""
+
+    last: Timed
+    """The input item is done with after this step."""
+    boundary: Timed
+    """Coefficients may change at this step, which is an input item's first."""
+    fields: dict[str, Timed]
+    """They join the item that `build` sees."""
+
+
+class Expander(Datapath[P]):
+    """A datapath that holds each item for one or more steps, and has a result for each step."""
+
+    @abstractmethod
+    def plan(self, p: Pipeline, step: Timed) -> Plan:
+        """The step that is due, from registers that move on with the strobe `step`."""
+
+
 class Core(wiring.Component, Generic[P]):
     """A core: see docs/interface.md for the contract of its ports.
 
@@ -82,12 +102,12 @@ class Core(wiring.Component, Generic[P]):
         self._module = Module()
         p = Pipeline(self._module)
 
-        valid = p.reg("valid", Timed(p, self.i.valid & self.i.ready, -1, "valid", strobe=True))
-        item = {
-            name: p.reg(f"in_{name}", Timed(p, self.i.payload[name], -1, name))
-            for name, _ in self.i.payload.shape()
-        }
-        banks = Banks(p.part("banks"), self.load, valid & item["commit"])
+        if isinstance(datapath, Expander):
+            valid, item, boundary = self._hold_items(p, datapath)
+        else:
+            valid = p.reg("valid", Timed(p, self.i.valid & self.i.ready, -1, "valid", strobe=True))
+            item, boundary = self._input_registers(p), None
+        banks = Banks(p.part("banks"), self.load, valid & item["commit"], boundary)
         result = datapath.build(p, valid, item, banks)
 
         stages = max(value.time for value in (result.valid, *result.fields.values()))
@@ -97,14 +117,42 @@ class Core(wiring.Component, Generic[P]):
             banks.swap if result.swapped is None else result.swapped,
             stages,
         )
-        self._connect_streams(result, stages)
+        willing = self._connect_streams(result, stages)
+        if isinstance(datapath, Expander):
+            self._module.d.sync += self._stepping.eq(willing)
+            willing &= ~self._holding
+        self._module.d.sync += self.i.ready.eq(willing)
         self._report(p, result, stages)
         self._module.d.comb += self.armed.eq(banks.armed)
+        self.register_bits = p.register_bits
 
     def elaborate(self, platform: Any) -> Module:
         return self._module
 
-    def _connect_streams(self, result: Result, stages: int) -> None:
+    def _input_registers(self, p: Pipeline, enable: Timed | None = None) -> dict[str, Timed]:
+        return {
+            name: p.reg(f"in_{name}", Timed(p, self.i.payload[name], -1, name), enable)
+            for name, _ in self.i.payload.shape()
+        }
+
+    def _hold_items(
+        self, p: Pipeline, datapath: Expander[P]
+    ) -> tuple[Timed, dict[str, Timed], Timed]:
+        """A step's strobe, its item and its boundary. An item's first step comes as it goes in."""
+        self._stepping, held = Signal(name="stepping"), Signal()
+        step = Timed(p, self._stepping & (held | self.i.valid), -1, "step", strobe=True)
+        plan = datapath.plan(p.part("plan"), step)
+        self._holding = Mux(step.value, ~plan.last.value, held)
+        p.m.d.sync += held.eq(self._holding)
+
+        ready = Timed(p, self.i.ready, -1, "ready")
+        item = self._input_registers(p, ready)
+        item["commit"] &= p.reg("first", ready)
+        item |= {name: p.reg(name, value) for name, value in plan.fields.items()}
+        return p.reg("valid", step), item, p.reg("boundary", step & plan.boundary)
+
+    def _connect_streams(self, result: Result, stages: int) -> Any:
+        """Returns whether the datapath may take an item in the next clock."""
         m, interval = self._module, self.clocks_per_item
         # An item is let in only when its result is sure of a place in the queue.
         in_flight = -(-self.latency // interval)
@@ -124,7 +172,7 @@ class Core(wiring.Component, Generic[P]):
             with m.Elif(rest != 0):
                 m.d.sync += rest.eq(rest - 1)
             willing &= ~accepted & (rest == 0)
-        m.d.sync += self.i.ready.eq(willing)
+        return willing
 
     def _report(self, p: Pipeline, result: Result, stages: int) -> None:
         m = self._module

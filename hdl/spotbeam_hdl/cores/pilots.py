@@ -1,14 +1,12 @@
 """The `pilots` core: a frame counter, the reference scrambler, and a streaming Walsh transform."""
 
-from amaranth import Value
-
-from spotbeam.dvb import sequences
 from spotbeam.dvb.pilots import ROWS
 from spotbeam.terminal import PilotsParams, PilotsSettings
 from spotbeam.terminal.pilots import IDLE, SYNC_POSITION
 from spotbeam_hdl.blocks.arithmetic import Complex
 from spotbeam_hdl.blocks.banks import Banks
-from spotbeam_hdl.blocks.pipeline import Pipeline, Timed, apply, cat, mux
+from spotbeam_hdl.blocks.pipeline import Pipeline, Timed, mux
+from spotbeam_hdl.blocks.sequences import scramblers
 from spotbeam_hdl.cores.base import Datapath, Result
 
 
@@ -20,7 +18,8 @@ class Pilots(Datapath[PilotsParams]):
         framed, position, start = self._count(p.part("frame"), item["sync"].at(time), valid)
         settings = banks.settings(p, self.params, PilotsSettings(), start.time)
         place = _place_in_field(p.part("grid"), start, valid & framed, settings)
-        odd, half = _scrambler(p.part("scrambler"), start, valid, settings["seed"])
+        seeds = {"": settings["seed"]}
+        ((odd, half),) = scramblers(p.part("scrambler"), start, valid, seeds, SYNC_POSITION)
 
         symbol = Complex.from_word(item["data"])
         turned = (
@@ -80,22 +79,6 @@ def _place_in_field(p: Pipeline, start: Timed, valid: Timed, settings: dict[str,
     begins = p.reg("begins", begins)
     place = p.state("place", range(IDLE + 1), begins.time, init=IDLE)
     return place.update(mux(begins, 0, place + (place < IDLE)), valid)
-
-
-def _scrambler(p: Pipeline, start: Timed, valid: Timed, x_seed: Timed) -> tuple[Timed, Timed]:
-    """The two bits of the symbol's quarter turns."""
-
-    def parity(word: Timed, taps: int) -> Timed:
-        return apply(Value.xor, word & taps)
-
-    def register(name: str, seed: Timed | int, taps: int) -> Timed:
-        state = p.state(name, sequences.GOLD_BITS, start.time, reset=False)
-        return state.update(mux(start, seed, cat(state[1:], parity(state, taps))), valid)
-
-    x = register("x", x_seed, sequences.X_TAPS)
-    y = register("y", sequences.scrambler_state(0, SYNC_POSITION)[1], sequences.Y_TAPS)
-    half = parity(x, sequences.X_HALF_PERIOD) ^ parity(y, sequences.Y_HALF_PERIOD)
-    return p.reg("odd", x[0] ^ y[0]), p.reg("half", half)
 
 
 def _walsh(p: Pipeline, value: Timed, place: Timed, valid: Timed) -> Timed:

@@ -92,7 +92,9 @@ class _Weights:
         self._row_group, self._row = divide(p, "feed", self._feed, params.feeds, tile.rows)
         self._column_group, self._column = divide(p, "beam", self._beam, params.beams, tile.columns)
         self._read_at = cat(*steps.address(steps.outer, steps.inner), banks.active)
-        self.time = WEIGHT_STAGE if steps.count == 1 else self._read_at.time + READ_STAGES
+        self.time = (
+            steps.time + WEIGHT_STAGE if steps.count == 1 else self._read_at.time + READ_STAGES
+        )
         self.prepared: Timed | None = None
         if tile.winograd:
             self._sweep(p.part("weight_term"))

@@ -4,7 +4,7 @@ from spotbeam.precoding import SparseParams
 from spotbeam_hdl.blocks.arithmetic import Complex, plane_products, plane_sum, split
 from spotbeam_hdl.blocks.banks import Banks
 from spotbeam_hdl.blocks.matrix import WEIGHT_STAGE, finish_row, matrix_output
-from spotbeam_hdl.blocks.pipeline import Pipeline, Timed, cat
+from spotbeam_hdl.blocks.pipeline import Pipeline, Timed
 from spotbeam_hdl.blocks.steps import Steps
 from spotbeam_hdl.cores.base import Datapath, Result
 
@@ -15,17 +15,13 @@ class Sparse(Datapath[SparseParams]):
     def build(self, p: Pipeline, valid: Timed, item: dict[str, Timed], banks: Banks) -> Result:
         params = self.params
         write = banks.decode(params.registers[0])
-        word, (feed_index, place_index) = cat(*write.fields.values()), write.indices
         words = split(item["data"], params.shape[1])
         symbols = [Complex.from_word(beam.at(WEIGHT_STAGE)) for beam in words]
 
         def row(p: Pipeline, feed: int, beams: tuple[int, ...]) -> tuple[Complex, Timed]:
             products = []
             for place, beam in enumerate(beams):
-                here = write.enable & feed_index.equals(feed) & place_index.equals(place)
-                weight = banks.register(
-                    p, f"w{beam}", word, p.reg(f"w{beam}_write", here), WEIGHT_STAGE
-                )
+                weight = banks.element(p, f"w{beam}", write, (feed, place), WEIGHT_STAGE)
                 w = Complex.from_word(weight)
                 products.append(plane_products(p, f"beam{beam}", w, symbols[beam], shared=True))
             return finish_row(p, params, plane_sum(p, "sum", products))

@@ -53,7 +53,7 @@ def export(
     writes = registers.load(coefficients)
     items = source_items(params.input_fields, seed=0x5EED_BEA4, count=_VECTOR_ITEMS)
     items["data"][..., : _VECTOR_ITEMS // 2] /= 4  # half near the usual level, half at full scale
-    items["data"], _ = params.data_format.quantize(items["data"])
+    items["data"], _ = params.input_fields[0].quantize(items["data"])
     marks = {mark: flags for mark, flags in items.items() if mark != "data"}
     expected = make_model(params, coefficients).process(items["data"], **marks)
 

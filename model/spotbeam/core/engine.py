@@ -49,8 +49,8 @@ class Engine(ABC, Generic[P, C]):
         Each mark (`commit`, and a core's own) is one flag for all items, or one for each.
         """
         given = check_data(self.params, data)
-        values, clipped = self.params.data_format.quantize(
-            given, "the input", out=self._input_buffer(given.shape)
+        values, clipped = self.params.input_fields[0].quantize(
+            given, self._input_buffer(given.shape)
         )
         items = {"data": values, **check_marks(self.params, marks, values.shape[-1])}
         if self._commit_next and values.size:
@@ -154,6 +154,10 @@ def check_data(params: Params[Any], data: ArrayLike) -> NDArray:
             f"the input has shape {values.shape}, but this {params.core} takes {wanted} "
             f"({field.doc})"
         )
+    if field.real and np.iscomplexobj(values):
+        if values.imag.any():
+            raise InputError(f"the input is complex, but this {params.core} takes {field.doc}")
+        return values.real
     return values
 
 

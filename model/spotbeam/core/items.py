@@ -14,13 +14,14 @@ Items = dict[str, NDArray]
 
 @dataclass(frozen=True)
 class Field:
-    """Complex values in `format`, or else one unsigned integer of `bits` bits."""
+    """Values in `format`, complex unless `real`; or else one unsigned integer of `bits` bits."""
 
     name: str
     doc: str
     format: Format | None = None
     lanes: int | None = None
     bits: int = 1
+    real: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -32,11 +33,19 @@ class Field:
 
     @property
     def parts(self) -> int:
-        return 2 * (self.lanes or 1) if self.format else 1
+        return (1 if self.real else 2) * (self.lanes or 1) if self.format else 1
 
     @property
     def width(self) -> int:
         return self.parts * self.part_bits
+
+    def quantize(
+        self, values: NDArray, out: NDArray | None = None
+    ) -> tuple[NDArray, NDArray[np.bool_]]:
+        """The values as the port carries them, and which of them were clipped."""
+        assert self.format is not None
+        rounded, clipped = self.format.quantize(values, "the input", out=out)
+        return (rounded.real if self.real else rounded), clipped
 
 
 COMMIT = Field("commit", "an armed commit takes effect at this item")
@@ -48,8 +57,10 @@ def pack(fields: Sequence[Field], items: Items) -> NDArray[np.uint32]:
     count = items[fields[0].name].shape[-1]
     words = np.zeros((word_count(fields) + 1, count), np.uint32)
     for field, positions in _positions(fields):
-        values = items[field.name]
-        parts = np.stack(field.format.codes(values), axis=-2) if field.format else values
+        parts = items[field.name]
+        if field.format:
+            real, imag = field.format.codes(parts)
+            parts = real if field.real else np.stack([real, imag], axis=-2)
         rows = parts.reshape(field.parts, count).astype(np.int64, copy=False)
         for row, (word, shift) in zip(rows, positions, strict=True):
             bits = (row & ((1 << field.part_bits) - 1)) << shift
@@ -71,7 +82,11 @@ def unpack(fields: Sequence[Field], words: NDArray[np.uint32]) -> Items:
             row <<= 64 - shift - field.part_bits
         rows >>= 64 - field.part_bits  # extends the sign
         if field.format:
-            values = field.format.values(rows[0::2], rows[1::2])
+            values: NDArray = (
+                rows * field.format.step
+                if field.real
+                else field.format.values(rows[0::2], rows[1::2])
+            )
             items[field.name] = values.reshape(*field.shape, len(words))
         elif field.bits == 1:
             items[field.name] = rows[0] != 0

@@ -68,6 +68,10 @@ class Params(ABC, Generic[C]):
         """How many further items must go in before an item's own result comes out."""
         return 0
 
+    def output_count(self, inputs: int) -> int:
+        """The most items that can come out for this many that go in."""
+        return inputs
+
     def result(self, items: Items) -> Items:
         """A whole run's output, arranged as the float reference gives it."""
         return items

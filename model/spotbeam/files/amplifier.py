@@ -10,11 +10,10 @@ from pydantic import Field
 
 from spotbeam.amplifier import AmplifierModel, ModelSize
 from spotbeam.errors import InputError
-from spotbeam.files.documents import Schema, read_document
+from spotbeam.files.documents import Pair, Schema, read_document
 from spotbeam.files.output import write_file
 
 VERSION = 1
-_Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class _Size(Schema):
@@ -29,9 +28,9 @@ class _Document(Schema):
     version: Literal[1]
     size: _Size
     peak: float
-    gain: _Pair
+    gain: Pair
     delay: Annotated[int, Field(ge=-(10**7), le=10**7)]
-    coefficients: list[_Pair]
+    coefficients: list[Pair]
 
 
 def read_amplifier(path: Path | str) -> AmplifierModel:

@@ -5,14 +5,16 @@ import difflib
 import json
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from spotbeam.errors import InputError
 from spotbeam.files.text import read_text
 
 _MAX_BYTES = 1 << 24
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+"""A complex number, as `[real, imaginary]`."""
 
 
 class Schema(BaseModel):

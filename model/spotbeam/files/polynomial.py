@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from spotbeam.errors import InputError
-from spotbeam.files.documents import Schema, read_document
+from spotbeam.files.documents import Pair, Schema, read_document
 from spotbeam.files.output import write_file
 from spotbeam.predistortion import Factor, Polynomial, Progress
 
@@ -19,7 +19,7 @@ _MAX_DELAY = 1024
 
 class _Term(Schema):
     factors: list[Annotated[list[Annotated[int, Field(ge=-_MAX_DELAY, le=_MAX_DELAY)]], _PAIR]]
-    weight: Annotated[list[float], _PAIR]
+    weight: Pair
 
 
 class _Previous(Schema):

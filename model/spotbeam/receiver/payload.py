@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from spotbeam.dvb import MODCODS, Modcod, Section, sequences
 from spotbeam.dvb.pilots import ROWS
 from spotbeam.dvb.sequences import QUARTER_TURNS, SOSF_LENGTH
-from spotbeam.dvb.superframe import p2_symbols
+from spotbeam.dvb.superframe import SFFI_LENGTH, p2_symbols
 from spotbeam.receiver.options import Carrier
 from spotbeam.receiver.sync import Sync
 from spotbeam.receiver.timeline import Timeline, Window
 
-_SFFI = SOSF_LENGTH + np.arange(450)
+_SFFI = SOSF_LENGTH + np.arange(SFFI_LENGTH)
 _DECODABLE = 20  # a correlation's power over its noise; 64 words of noise pass once in 10**7
 
 

@@ -177,6 +177,7 @@ def _core_rates(params: Params[Any]) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     coefficients = params.example_coefficients(rng)
     data = noise(rng, (*params.input_fields[0].shape, 4 * _CHUNK))
+    data = data.real if params.input_fields[0].real else data
     model, compiled = make_model(params, coefficients), Cosimulation(params, coefficients)
 
     def stream(chunks: int) -> None:

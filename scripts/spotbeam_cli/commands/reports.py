@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import spotbeam
 from spotbeam.errors import InputError
 from spotbeam_cli.commands.design import STUDIES
 from spotbeam_cli.console import Json, Progress, finish, table
@@ -20,7 +21,7 @@ def demo(out: Out = Path("spotbeam-report"), as_json: Json = False) -> None:
 
 def init(
     template: Annotated[
-        str, typer.Argument(help="demo or channel, for `report`; or the name of a study.")
+        str, typer.Argument(help="demo or channel, for `report`; a study; or rate-tables.")
     ] = "demo",
     output: Annotated[Path, typer.Option(help="The file to write.")] = Path("scenario.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace an existing scenario.")] = False,
@@ -29,17 +30,21 @@ def init(
     """Write a commented scenario to start from."""
     from spotbeam.files.output import write_files
 
-    names = sorted(path.stem for path in TEMPLATES.glob("*.toml"))
-    if template not in names:
-        raise InputError(f"there is no template {template!r}; the templates are {', '.join(names)}")
+    sources = {path.stem: path for path in sorted(TEMPLATES.glob("*.toml"))}
+    sources["rate-tables"] = Path(spotbeam.__file__).parent / "mimo" / "rates" / "tables.toml"
+    if template not in sources:
+        names = ", ".join(sources)
+        raise InputError(f"there is no template {template!r}; the templates are {names}")
     if output.exists() and not force:
         raise InputError(f"{output} exists; choose another --output, or replace it with --force")
-    files = {output.name: (TEMPLATES / f"{template}.toml").read_text()}
+    files = {output.name: sources[template].read_text()}
     sample = TEMPLATES / f"{template}.csv"
     if sample.exists() and not (output.parent / sample.name).exists():
         files[sample.name] = sample.read_text()
     write_files(output.parent, files)
     command = f"study {template}" if template in STUDIES else "report"
+    if template == "rate-tables":
+        command = "rates --snr 26,20,14 --tables"
     text = f"Wrote {' and '.join(files)}. Next: spotbeam {command} {output}"
     finish({"scenario": str(output), "files": list(files)}, text, as_json)
 

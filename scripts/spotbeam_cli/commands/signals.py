@@ -26,7 +26,7 @@ def run(
         Path | None, typer.Option(help="For sosf, the score; optional there.")
     ] = None,
     coefficients: Annotated[
-        Path | None, typer.Option(help="W (feeds x beams) for precoder; a JSON table for dpd.")
+        Path | None, typer.Option(help="As the core's page says: W for precoder, JSON for dpd.")
     ] = None,
     engine: Annotated[str, typer.Option(help="float, fixed or rtl.")] = "fixed",
     row: Annotated[int | None, typer.Option(help="The Walsh row that sosf looks for.")] = None,
@@ -35,6 +35,7 @@ def run(
         list[str] | None,
         typer.Option(metavar="NAME=FILE", help="A flag for each item, such as bypass=pilots.npy."),
     ] = None,
+    field: Annotated[str, typer.Option(help="The output's field to write.")] = "data",
     settings: Settings = None,
     parameters: Parameters = None,
     as_json: Json = False,
@@ -64,16 +65,19 @@ def run(
             params, loaded, data, engine, marks, announce=progress.stage, progress=progress.fraction
         )
 
+    if field not in items:
+        raise InputError(f"{core} ({engine}) has no field {field!r}; it has {', '.join(items)}")
+
     result: dict[str, Any] = {
         "core": core,
         "engine": engine,
         "parameters": params.options(),
         "samples": data.shape[-1],
-        "shape": items["data"].shape,
+        "shape": items[field].shape,
     }
     lines = [f"{data.shape[-1]:,} items went through {core} ({engine})."]
     if engine != "float":
-        result["clipped_inputs"] = int(params.data_format.quantize(data)[1].sum())
+        result["clipped_inputs"] = int(params.input_fields[0].quantize(data)[1].sum())
         result["saturations"] = int(items["saturated"].sum())
         lines.append(f"Items with a saturation: {result['saturations']:,}.")
         if result["clipped_inputs"]:
@@ -90,7 +94,7 @@ def run(
             f"Detections at samples: {', '.join(map(str, result['detections'])) or 'none'}."
         )
     if output is not None:
-        write_array(output, items["data"])
+        write_array(output, items[field])
         result["output"] = str(output)
         lines.append(f"Wrote {output}.")
     finish(result, "\n".join(lines), as_json)

@@ -39,6 +39,10 @@ def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.axes)
 
 
+def add_legend(axes: Axes, **placing: Any) -> None:
+    axes.legend(frameon=False, fontsize=8, **placing)
+
+
 def render_page(template: str, /, **values: Any) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, "."),

@@ -4,13 +4,35 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from spotbeam.files.documents import Schema
 from spotbeam.files.output import write_files
+from spotbeam.sweep import Result
 from spotbeam_cli.console import table
 from spotbeam_cli.pages import Plot, render_page
 
 VERSION = 1
+
+
+class StudySettings(Schema):
+    """What every study's file has. Its template explains every key."""
+
+    version: Literal[1] = 1
+    seed: Annotated[int, Field(ge=0)] = 1
+
+
+Count = Annotated[int, Field(ge=2, le=1_000_000)]
+Snrs = Annotated[list[Annotated[float, Field(ge=-30, le=60)]], Field(min_length=1, max_length=200)]
+
+
+def stacked(results: Sequence[Result]) -> dict[str, NDArray]:
+    """Each of several trials' results, with the trials on a new first axis."""
+    return {name: np.array([result[name] for result in results]) for name in results[0]}
 
 
 @dataclass

@@ -53,4 +53,5 @@ def worst_case_data(params: Params[Any], rng: np.random.Generator, count: int) -
         rng.uniform(low, high, shape) + 1j * rng.uniform(low, high, shape),
         np.zeros(shape),
     ]
-    return np.concatenate(stretches, axis=-1)[..., :count]
+    data = np.concatenate(stretches, axis=-1)[..., :count]
+    return data.real if params.input_fields[0].real else data

@@ -56,9 +56,9 @@ int core_load(Simulation* sim, const uint64_t* payloads, int64_t count, int64_t 
     return sim->wait([&] { return top.armed; }, patience);
 }
 
-// Returns the number of items put out, or -1 if the core hung or put out more than it took.
+// Returns the number of items put out, or -1 if the core hung or put out more than `room`.
 int64_t core_stream(Simulation* sim, const uint32_t* in, int64_t count, uint32_t* out,
-                    int64_t latency, int64_t patience) {
+                    int64_t room, int64_t latency, int64_t patience) {
     Vtop& top = sim->top;
     int64_t sent = 0, received = 0, idle = 0;
     top.o_ready = 1;
@@ -67,14 +67,15 @@ int64_t core_stream(Simulation* sim, const uint32_t* in, int64_t count, uint32_t
         if (top.i_valid)
             std::memcpy(&top.i_payload, in + sent * words(top.i_payload), sizeof top.i_payload);
         if (top.o_valid) {
-            if (received == count) return -1;
+            if (received == room) return -1;
             std::memcpy(out + received++ * words(top.o_payload), &top.o_payload, sizeof top.o_payload);
         }
         // Every output is a register, so it holds the same value just before the next edge.
         const bool accepted = top.i_valid && top.i_ready;
+        const bool moved = accepted || top.o_valid;
         sim->tick();
         sent += accepted;
-        idle = accepted ? 0 : idle + 1;
+        idle = moved ? 0 : idle + 1;
         if (idle > patience) return -1;
     }
     return received;

@@ -28,7 +28,7 @@ def make_items(
     items["commit"][:commit_at] = False
     if commit_at is not None:
         items["commit"][commit_at] = True
-    return {"data": params.data_format.quantize(data)[0], **items}
+    return {"data": params.input_fields[0].quantize(data)[0], **items}
 
 
 class Driver:

@@ -95,13 +95,16 @@ async def latency_and_rate(dut: Any) -> None:
     items["commit"][30] = True
     await driver.send(cut(items, slice(20, None)))
     await driver.drain()
-    assert set(np.diff(driver.accepted_at[20:])) == {PARAMS.clocks_per_item}
 
     # A second model, fed one item at a time, says which input completes each output.
-    model, completed_at = make_model(PARAMS, coefficients), []
+    model, intervals = make_model(PARAMS, coefficients), []
+    completed_at: list[int] = []
     for index, clock in enumerate(driver.accepted_at):
         if index == 20:
             model.load(second)
         item = cut(items, slice(index, index + 1))
-        completed_at += [clock] * length(model.process(item.pop("data"), **item))
+        outputs = length(model.process(item.pop("data"), **item))
+        completed_at += range(clock, clock + outputs)
+        intervals.append(max(PARAMS.clocks_per_item, outputs))
+    assert np.diff(driver.accepted_at[20:]).tolist() == intervals[20:-1]
     assert set(np.subtract(driver.delivered_at, completed_at)) == {driver.latency}

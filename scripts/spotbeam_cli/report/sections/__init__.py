@@ -15,6 +15,8 @@ from spotbeam_cli.report.link import Link
 
 Outputs = dict[str, Items]
 """By engine."""
+MAX_BEAMS = 8
+"""Cores that cannot fold take only the first beams, or their Verilog would be slow to build."""
 
 
 @dataclass(frozen=True)

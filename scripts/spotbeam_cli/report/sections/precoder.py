@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spotbeam.files.arrays import encode_array
-from spotbeam.metrics import complex_gain, ratio_db
+from spotbeam.metrics import snir_db_of
 from spotbeam_cli.pages import Plot, new_figure
 from spotbeam_cli.report.link import UNPRECODED
 from spotbeam_cli.report.sections import Finding, Outputs, Section, Trial
@@ -51,10 +51,7 @@ class PrecoderSection(Section):
 
     def _measure(self, trial: Trial, feeds: NDArray) -> NDArray[np.float64]:
         precoded = ~trial.marks["bypass"]
-        sent, heard = trial.data[:, precoded], self.link.channel @ feeds[:, precoded]
-        wanted = complex_gain(sent, heard) * sent
-        power, interference = (np.mean(np.abs(x) ** 2, axis=1) for x in (wanted, heard - wanted))
-        return ratio_db(power, interference + 1)
+        return snir_db_of(trial.data[:, precoded], self.link.channel @ feeds[:, precoded])
 
     def plots(self, trial: Trial, outputs: Outputs) -> list[Plot]:
         figure, (axes,) = new_figure()

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from spotbeam.files.documents import Schema, read_document
+from spotbeam.files.documents import read_document
 from spotbeam.files.transponder import SignallingName, TransponderSettings
 from spotbeam.predistortion.learning import UPDATES
 from spotbeam.sweep import Sweep
 from spotbeam_cli.pages import Plot, new_figure
-from spotbeam_cli.studies import Chapter, Study
+from spotbeam_cli.studies import Chapter, Study, StudySettings
 from spotbeam_cli.studies.dpd import degradation, trials
 from spotbeam_hdl.tools import Announce
 from spotbeam_tb.verilate import compiler
@@ -20,11 +20,9 @@ from spotbeam_tb.verilate import compiler
 Backoffs = Annotated[list[Annotated[float, Field(gt=0, le=30)]], Field(min_length=1)]
 
 
-class Settings(Schema):
+class Settings(StudySettings):
     """The template `dpd` explains every key."""
 
-    version: Literal[1] = 1
-    seed: Annotated[int, Field(ge=0)] = 1
     symbols: Annotated[int, Field(ge=3000, le=200_000)] = 12_000
     terms: Annotated[int, Field(ge=1, le=128)] = 32
     feedback_snrs_db: Annotated[list[Annotated[float, Field(ge=5)]], Field(min_length=1)] = [

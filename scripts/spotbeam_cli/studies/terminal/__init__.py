@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from spotbeam.files.documents import Schema, read_document
+from spotbeam.files.documents import read_document
 from spotbeam.metrics import Estimate, Share
 from spotbeam.sweep import Sweep
 from spotbeam_cli.pages import Plot, new_figure
-from spotbeam_cli.studies import Chapter, Study
+from spotbeam_cli.studies import Chapter, Study, StudySettings, stacked
 from spotbeam_cli.studies.terminal import estimation, trials
 from spotbeam_hdl.tools import Announce
 from spotbeam_tb.verilate import compiler
@@ -21,11 +21,9 @@ Count = Annotated[int, Field(ge=1, le=100_000)]
 Repeat = Callable[..., dict[str, Any]]
 
 
-class Settings(Schema):
+class Settings(StudySettings):
     """The template `terminal` explains every key."""
 
-    version: Literal[1] = 1
-    seed: Annotated[int, Field(ge=0)] = 1
     capture_trials: Count = 24
     lock_trials: Count = 100
     false_lock_trials: Count = 8
@@ -48,8 +46,7 @@ def run(file: Path, sweep: Sweep, announce: Announce) -> Study:
             )
             + f": {count} trials"
         )
-        results = sweep.run(trial, [((settings.seed, n), *case) for n in range(count)])
-        return {name: np.array([result[name] for result in results]) for name in results[0]}
+        return stacked(sweep.run(trial, [((settings.seed, n), *case) for n in range(count)]))
 
     estimates = {s: repeat(trials.estimation, settings.estimation_trials, s) for s in (False, True)}
     chapters = [
