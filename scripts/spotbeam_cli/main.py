@@ -1,6 +1,7 @@
 """The entry point. Commands import the library only when they run, so `--help` answers at once."""
 
 import json
+import signal
 import sys
 from importlib import metadata
 from typing import Annotated
@@ -17,6 +18,8 @@ from spotbeam_cli.commands import (
     receive,
     reports,
     signals,
+    size,
+    transmit,
 )
 
 app = typer.Typer(
@@ -32,11 +35,13 @@ for command in (
     reports.report,
     signals.run,
     signals.superframe,
+    transmit.transmit,
     receive.receive,
     design.precode,
     mimo.gdfe,
     mimo.rates,
     design.study,
+    size.size,
     hardware.cores,
     hardware.verify,
     hardware.export,
@@ -67,6 +72,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 success, 1 a check failed, 2 bad input or a missing tool."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    # Ending by an exception lets a command remove what it had half written.
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(arguments, prog_name="spotbeam")
     except (SpotbeamError, MemoryError) as error:
@@ -75,3 +82,5 @@ def main(arguments: list[str] | None = None) -> None:
         if "--json" in arguments:
             print(json.dumps({"error": message}))
         sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,6 +1,9 @@
 """The manual's examples run, and its facts are the code's."""
 
+import os
 import re
+import subprocess
+import sys
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,13 +15,29 @@ from spotbeam_hdl import make_core
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GUIDES = sorted((ROOT / "docs/guides").glob("*.md"))
 
 
 def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_a_guide_runs_in_an_empty_folder(page, tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    steps = re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL)
+    assert len(steps) >= 3
+    for language, code in steps:
+        shell = ["bash", "-e"] if language == "sh" else [sys.executable]
+        subprocess.run(
+            [*shell, "-c", code], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True
+        )
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p) and p not in GUIDES], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(examples(page))

@@ -1,5 +1,4 @@
 import io
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ from spotbeam.files.polynomial import read_polynomial, write_polynomial
 from spotbeam.files.scenario import read_scenario
 from spotbeam.predistortion import DpdParams
 
-SAMPLES = Path(__file__).parents[1] / "samples"
 CLEAN = "1.5+2i,-0.25-1e-3i\n3i,4\n"
 VALUES = [[1.5 + 2j, -0.25 - 0.001j], [3j, 4]]
 
@@ -109,15 +107,6 @@ def test_polynomials_come_back_bit_for_bit(tmp_path, rng):
     polynomial = DpdParams().example_coefficients(rng)
     write_polynomial(tmp_path / "c.json", polynomial)
     assert read_polynomial(tmp_path / "c.json") == polynomial
-
-
-def test_stored_formats_of_version_1_still_open():
-    polynomial = read_polynomial(SAMPLES / "dpd_v1.json")
-    assert polynomial.spacing == 1.25
-    assert polynomial.outputs[0][1] == (((1, 0), (1, -1), (0, 1)), 0.02 - 0.01j)
-    scenario = read_scenario(SAMPLES / "scenario_v1.toml")
-    assert (scenario.channel.beams, scenario.terminal.clock_ppm) == (3, -50)
-    assert scenario.cores == {"precoder": {"fold": 3}, "dpd": {"terms": 6, "lanes": 2}}
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,16 @@ class Board:
     leds_active_low: bool = False
 
     @property
+    def resources(self) -> dict[str, int]:
+        """Named as in `Cost.resources`."""
+        return {
+            "multipliers": self.multipliers,
+            "LUTs": self.luts,
+            "flip-flops": self.flip_flops,
+            "block RAMs": self.block_rams,
+        }
+
+    @property
     def constraints(self) -> str:
         # A wheel has the folder inside the package; a checkout has it at the top.
         package = Path(__file__).parents[1]
@@ -78,6 +88,8 @@ BOARDS = {
 
 
 def find_board(name: str) -> Board:
-    if name not in BOARDS:
-        raise InputError(f"there is no board {name!r}; the boards are {', '.join(BOARDS)}")
-    return BOARDS[name]
+    """By its name, or by its part with or without the package."""
+    for board in BOARDS.values():
+        if name.lower() in (board.name, board.part.lower(), board.part.lower().rpartition("-")[0]):
+            return board
+    raise InputError(f"there is no board {name!r}; the boards are {', '.join(BOARDS)}")

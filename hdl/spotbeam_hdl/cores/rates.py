@@ -43,9 +43,9 @@ class Rates(Datapath[RatesParams]):
         # One unsigned comparison decides: a row that works, then its rank, then its margin.
         score = p.reg("score", mux(works, cat(total[:-1], column("rank", entry, "rank"), 1), 0))
         details = mux(works, cat(column("throughput", entry, "throughput"), steps.inner), 0)
-        best = p.state("best", len(score), score.time, reset=False)
-        takes = p.reg("first_row", steps.inner.equals(0)) | (score > best)
-        best = best.update(score, takes)
+        so_far = p.state("best", len(score), score.time, reset=False)
+        takes = p.reg("first_row", steps.inner.equals(0)) | (score > so_far)
+        best = so_far.update(score, takes)
         chosen = p.reg("chosen", p.reg("details", details), p.reg("took", takes))
 
         margin, clipped = saturated(p, "margin", cat(best[: len(total) - 1], 0).as_signed(), bits)

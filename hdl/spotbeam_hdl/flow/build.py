@@ -57,13 +57,8 @@ def build(
     announce("generating the Verilog")
     design = board_design(params, pll)
     netlist = synthesize(design, board.family, toolchain, announce, pads=True)
-    for resource, needed, available in (
-        ("multipliers", netlist.cost.dsps, board.multipliers),
-        ("LUTs", netlist.cost.luts, board.luts),
-        ("flip-flops", netlist.cost.flip_flops, board.flip_flops),
-        ("block RAMs", netlist.cost.block_rams, board.block_rams),
-    ):
-        if needed > available:
+    for resource, needed in netlist.cost.resources.items():
+        if needed > (available := board.resources[resource]):
             raise _too_big(params, board, resource, needed, available)
 
     name = f"spotbeam_{params.core}"

@@ -36,6 +36,15 @@ class Cost:
     dsps: int
     block_rams: int
 
+    @property
+    def resources(self) -> dict[str, int]:
+        return {
+            "multipliers": self.dsps,
+            "LUTs": self.luts,
+            "flip-flops": self.flip_flops,
+            "block RAMs": self.block_rams,
+        }
+
 
 @dataclass(frozen=True)
 class Netlist:
@@ -80,9 +89,7 @@ def synthesize(
     )
 
     def make(folder: Path) -> None:
-        announce(
-            f"synthesising for {FAMILIES[family]} (Yosys's first run on a machine takes a minute)"
-        )
+        announce(f"synthesising for {FAMILIES[family]} (a minute more on Yosys's first ever run)")
         (folder / "design.v").write_text(design.verilog)
         (folder / "synthesis.ys").write_text(script)
         run_tool("Yosys", [toolchain.program("yosys"), "-s", "synthesis.ys"], folder / "yosys.log")

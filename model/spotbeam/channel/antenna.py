@@ -54,6 +54,12 @@ class BeamGrid:
         edge = 10 ** (self.edge_db / 20)
         return float(brentq(lambda u: bessel_pattern(u) - edge, 0, 5.5) / CELL_RADIUS)
 
+    def colours(self, count: int) -> NDArray[np.intp]:
+        """One, two or four colours, with neighbours apart as far as they can be."""
+        row = np.rint(self.centres.imag / np.sin(np.pi / 3)).astype(np.intp)
+        column = np.rint(self.centres.real - row / 2).astype(np.intp)
+        return (row % 2 + 2 * (column % 2)) % count
+
     def channel(self, positions: ArrayLike) -> NDArray[np.float64]:
         """Amplitudes from every feed (a new last axis), for a noise power of 1."""
         distances = np.abs(np.asarray(positions)[..., None] - self.centres)

@@ -138,9 +138,7 @@ class Satellite:
     def colours(self, count: int) -> NDArray[np.intp]:
         """One, two or four colours, with neighbours apart as far as they can be."""
         if self.channels is None:
-            row = np.rint(self.grid.centres.imag / np.sin(np.pi / 3)).astype(np.intp)
-            column = np.rint(self.grid.centres.real - row / 2).astype(np.intp)
-            return (row % 2 + 2 * (column % 2)) % count
+            return self.grid.colours(count)
         # With no geometry, each beam in turn takes the colour that it is least coupled to.
         heard = self._coupling @ (self.feed_beams[:, None] == np.arange(self.beams))
         colours = np.zeros(self.beams, np.intp)

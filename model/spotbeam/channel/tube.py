@@ -24,6 +24,12 @@ class Tube:
         from scipy.interpolate import PchipInterpolator
 
         inputs, outputs, phases = check_table(table, "input dB, output dB and phase in degrees").T
+        slopes = np.diff(outputs) / np.diff(inputs)
+        if slopes[0] < 0.5 and (slopes[-1] > slopes[0] + 0.3 or outputs.argmax() == 0):
+            raise InputError(
+                "the output does not follow the input at low drive. Are the columns in order, and "
+                "powers? Back-offs need their signs changed"
+            )
         inputs = inputs - inputs[outputs.argmax()]
         curve = PchipInterpolator(
             inputs, np.column_stack([outputs - outputs.max(), np.radians(phases)])

@@ -73,6 +73,11 @@ class Modcod(Signalling):
         return self.name.partition("-")[2]
 
     @property
+    def bits_per_symbol(self) -> float:
+        """The standard's efficiency, for ordinary frames without pilots."""
+        return thresholds()[self.number - 1].bits_per_symbol
+
+    @property
     def ring_ratios(self) -> tuple[float, ...]:
         return _RING_RATIOS.get(self.name, ())
 

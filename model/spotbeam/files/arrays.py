@@ -1,9 +1,8 @@
 """Arrays in files: one reader and one writer for every command."""
 
 import io
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spotbeam.errors import InputError
+from spotbeam.files.containers import container_reader
+from spotbeam.files.locator import Locator
 from spotbeam.files.output import require_folder, staging, write_file
 from spotbeam.files.table import read_table
 from spotbeam.files.text import file_size
@@ -19,24 +20,33 @@ from spotbeam.fixed.format import require_finite
 _OUTPUT_SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".txt")
 
 
-def read_array(path: Path | str) -> NDArray[np.complex128]:
-    """A finite, non-empty array from .npy, .npz, MATLAB .mat, or a text table."""
-    path = Path(path)
-    file_size(path)
-    with path.open("rb") as file:
-        magic = file.read(6)
-    if magic == b"MATLAB" or path.suffix.lower() == ".mat":
-        array = _only_array(path, _read_matlab(path))
-    elif magic.startswith((b"\x93NUMPY", b"PK\3\4")) or path.suffix.lower() in (".npy", ".npz"):
-        array = _only_array(path, _read_numpy(path, magic))
-    else:
-        array = read_table(path)
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{path} holds values of type {array.dtype}, not numbers")
+def read_array(path: Path | str, headings: Sequence[str] = ()) -> NDArray[np.complex128]:
+    """A finite, non-empty array from .npy, .npz, MATLAB .mat, or a text table.
+
+    The name may end in options: see `spotbeam.files.locator`. Columns headed I and Q are paired.
+    `headings` has a pattern for each wanted column, which then may stand anywhere in a table.
+    """
+    source = Locator.of(path)
+    file_size(source.path)
+    reader = container_reader(source)
+    array, names = (reader(source), []) if reader else read_table(source)
     if not array.size:
-        raise InputError(f"{path} holds an empty array, of shape {array.shape}")
-    require_finite(array, str(path))
-    return np.asarray(array, np.complex128)
+        raise InputError(f"{source.path} holds an empty array, of shape {array.shape}")
+    require_finite(array, str(source.path))
+    array = _arranged(source, np.asarray(array, np.complex128), names, headings)
+    return array.T if source.options.get("transpose") == "yes" else array
+
+
+def as_signal(array: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """One row of samples, from a row, a column, or a real column each for I and Q.
+
+    Any other array comes back as it is.
+    """
+    if array.size == max(array.shape, default=1):
+        return array.ravel()
+    if array.shape[1:] == (2,) and len(array) > 2 and not array.imag.any():
+        return array[:, 0] + 1j * array[:, 1]
+    return array
 
 
 def check_output(path: Path) -> None:
@@ -85,41 +95,47 @@ def encode_array(array: NDArray, suffix: str) -> bytes:
 
             savemat(buffer, {"data": array})
         case _:
+            if array.ndim > 2:
+                raise InputError(f"text cannot hold an array of shape {array.shape}: name it .npy")
             rows = np.asarray(array, np.complex128).reshape(len(array), -1)
             np.savetxt(buffer, rows, fmt=["%.17g%+.17gj"] * rows.shape[1], delimiter=",")
     return buffer.getvalue()
 
 
-def _read_numpy(path: Path, magic: bytes) -> dict[str, NDArray]:
-    if not magic.startswith((b"\x93NUMPY", b"PK")):
-        raise InputError(f"{path} is not a NumPy file, or is cut off")
-    try:
-        # Mapping compares the header with the file's size before any memory is taken.
-        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {"data": np.array(loaded)}
-        with loaded:
-            return {name: np.asarray(loaded[name]) for name in loaded.files}
-    except (ValueError, EOFError, OSError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        if "object" in str(error).lower():
-            raise InputError(f"{path} holds Python objects, which are never unpickled") from error
-        raise InputError(f"{path} is cut off or damaged ({error})") from error
+def _arranged(
+    source: Locator, array: NDArray, names: list[str], headings: Sequence[str]
+) -> NDArray[np.complex128]:
+    """The columns that the options, or else the headings, call for."""
+    options, names = source.options, [name.lower() for name in names]
+    rails = _rails(names) if "iq" not in options else []
+    paired = options.get("iq") == "yes"
+    matches = [[n for n, name in enumerate(names) if re.search(each, name)] for each in headings]
+    if "columns" in options:
+        columns = list(map(int, options["columns"].split(",")))
+        if array.ndim != 2 or max(columns) >= array.shape[1]:
+            raise InputError(f"{source.path} has shape {array.shape}, so no column {max(columns)}")
+        array = array[:, columns]
+    elif headings:
+        found = [each[0] for each in matches if len(each) == 1]
+        array = array[:, found] if len(set(found)) == len(headings) else array
+    elif rails and not array.imag.any():
+        array, paired = array[:, rails], True
+    if not paired:
+        return array
+    if array.ndim < 2 or array.shape[-1] % 2 or array.imag.any():
+        raise InputError(f"{source.path} does not have real columns in pairs, for I and Q")
+    values = array[..., 0::2] + 1j * array[..., 1::2]
+    return values.T if values.shape[1:] == (1,) else values
 
 
-def _read_matlab(path: Path) -> dict[str, NDArray]:
-    from scipy.io import loadmat
-
-    try:
-        variables = loadmat(path)
-    except NotImplementedError:
-        raise InputError(f"{path} is a MATLAB v7.3 file; save it with -v7") from None
-    except Exception as error:  # SciPy's parser raises whatever it trips over
-        raise InputError(f"{path} is cut off or damaged ({error})") from error
-    return {name: np.asarray(value) for name, value in variables.items() if name[0] != "_"}
-
-
-def _only_array(path: Path, arrays: dict[str, NDArray]) -> NDArray:
-    if len(arrays) != 1:
-        names = ", ".join(arrays) or "none"
-        raise InputError(f"{path} must hold exactly one array; it holds {names}")
-    return next(iter(arrays.values()))
+def _rails(names: list[str]) -> list[int]:
+    """The columns of each real part and its imaginary part in turn, if the headings name such."""
+    real, imaginary = (
+        [n for n, name in enumerate(names) if re.search(rf"(?<![a-z])({words})(?![a-z])", name)]
+        for words in ("i|re|real|in-?phase", "q|im|imag|imaginary|quadrature")
+    )
+    others = set(range(len(names))) - {*real, *imaginary}
+    # One other column may come first: it counts the samples, or times them.
+    if len(real) != len(imaginary) or set(real) & set(imaginary) or others - {0}:
+        return []
+    return [column for pair in zip(real, imaginary, strict=True) for column in pair]

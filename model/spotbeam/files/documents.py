@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -38,7 +39,9 @@ def read_document(path: Path, schema: type[S], syntax: str, version: int) -> S:
     try:
         content = json.loads(text) if syntax == "JSON" else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid {syntax}, or is cut off: {error}") from error
+        raise InputError(
+            f"{path} is not valid {syntax}, or is cut off: {error}{_advice(text, str(error))}"
+        ) from error
     found = content.get("version") if isinstance(content, dict) else None
     if isinstance(found, int) and found > version:
         raise InputError(
@@ -50,6 +53,21 @@ def read_document(path: Path, schema: type[S], syntax: str, version: int) -> S:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise InputError(f"{path}: {_explain(first, schema)}") from error
+
+
+def _advice(text: str, message: str) -> str:
+    """For the slips that a spreadsheet's habits, or a word processor, put into a document."""
+    place = re.search(r"line (\d+)", message)
+    line = "".join(text.split("\n")[int(place[1]) - 1 :][:1]) if place else ""
+    for pattern, advice in (
+        (r"[=:] *[+-]?\d+,\d", "write a decimal point, not a comma"),
+        ("[\u2018\u2019\u201c\u201d]", "use straight quotation marks"),
+        ("[\u2212\u2013\u00a0]", "use a plain minus sign and plain blanks"),
+        (r'"[^"]*\\', "write / in a file's name, or double each backslash"),
+    ):
+        if re.search(pattern, line[:1000]):
+            return f"; {advice}"
+    return ""
 
 
 def _explain(problem: Any, schema: type[BaseModel]) -> str:

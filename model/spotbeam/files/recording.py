@@ -3,6 +3,7 @@
 import json
 import re
 import tarfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spotbeam.errors import InputError
-from spotbeam.files.arrays import read_array
+from spotbeam.files.arrays import as_signal, read_array
+from spotbeam.files.locator import Locator
+from spotbeam.files.output import staging
 from spotbeam.files.text import file_size, read_text
 
 _RAW_SUFFIXES = {
@@ -20,7 +23,7 @@ _RAW_SUFFIXES = {
     **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
     ".cu8": "cu8",
 }
-_ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".txt")
+_ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".csv", ".tsv", ".txt")
 _METADATA_BYTES = 1 << 26
 
 
@@ -65,14 +68,14 @@ def open_recording(
 ) -> FileRecording | ArrayRecording:
     """`sample_rate_hz` and `datatype` override what the file's metadata or its suffix says."""
     path = Path(path)
-    suffix = path.suffix.lower()
+    suffix = Locator.of(path).path.suffix.lower()
     if not path.exists() and Path(f"{path}.sigmf-meta").exists():
         path, suffix = Path(f"{path}.sigmf-meta"), ".sigmf-meta"
     if suffix in _ARRAY_SUFFIXES:
-        samples = read_array(path)
-        if samples.size != max(samples.shape, default=1):
+        samples = as_signal(read_array(path))
+        if samples.ndim != 1:
             raise InputError(f"{path} has shape {samples.shape}, but must be one row of samples")
-        return ArrayRecording(samples.ravel(), _rate(path, sample_rate_hz))
+        return ArrayRecording(samples, _rate(path, sample_rate_hz))
 
     offset, facts = 0, {"core:datatype": _RAW_SUFFIXES.get(suffix)}
     if suffix == ".sigmf":
@@ -98,6 +101,34 @@ def open_recording(
         )
     rate = facts.get("core:sample_rate") if sample_rate_hz is None else sample_rate_hz
     return FileRecording(path, part, offset + header, length, _rate(path, rate))
+
+
+def write_recording(
+    path: Path, stretches: Iterable[NDArray], sample_rate_hz: float, datatype: str, about: str
+) -> None:
+    """SigMF, from samples with a mean power near 1. Integers put that 12 dB below full scale."""
+    if path.suffix not in (".sigmf-meta", ".sigmf-data"):
+        raise InputError(f"cannot write {path}: name it .sigmf-meta")
+    part = _part_type(path, datatype)
+    endian = "" if part.itemsize == 1 else "_be" if datatype.endswith("_be") else "_le"
+    facts = {
+        "core:datatype": datatype.partition("_")[0] + endian,
+        "core:sample_rate": _rate(path, sample_rate_hz),
+        "core:version": "1.2.0",
+        "core:recorder": "Spotbeam",
+        "core:description": about,
+    }
+    document = {"global": facts, "captures": [{"core:sample_start": 0}], "annotations": []}
+    data, meta = (path.with_suffix(f".sigmf-{kind}").name for kind in ("data", "meta"))
+    with staging(path.parent, [data, meta]) as scratch, (scratch / data).open("wb") as file:
+        for samples in stretches:
+            parts = np.ascontiguousarray(samples, np.complex128).view(np.float64)
+            if part.kind != "f":
+                low, high = np.iinfo(part).min, np.iinfo(part).max
+                centre = high / 2 if part.kind == "u" else 0
+                parts = np.clip(np.rint(parts * (high - low) / 8 + centre), low, high)
+            file.write(parts.astype(part).tobytes())
+        (scratch / meta).write_text(json.dumps(document, indent=2) + "\n")
 
 
 def _metadata(path: Path, text: str) -> dict[str, Any]:

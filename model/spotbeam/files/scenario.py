@@ -1,5 +1,7 @@
 """Scenarios: the TOML files that `spotbeam report` works from."""
 
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -7,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from spotbeam.dvb import Superframe, modcod
 from spotbeam.files.documents import Schema, read_document
+from spotbeam.files.text import read_text
 from spotbeam.files.transponder import TransponderSettings
 from spotbeam.registry import make_params
 
@@ -52,6 +55,15 @@ class Terminal(Schema):
     carrier_offset: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.005
 
 
+class Target(Schema):
+    """What `size` fits the cores to, and where `build` puts them."""
+
+    board: str = "ecp5-evn"
+    clock_mhz: Annotated[float, Field(ge=1, le=2000)] | None = None
+    symbol_rate_hz: Annotated[float, Field(ge=1, le=1e10)] | None = None
+    budget_db: Annotated[float, Field(gt=0, le=3)] = 0.1
+
+
 class Scenario(Schema):
     """The template `demo` explains every key."""
 
@@ -63,6 +75,7 @@ class Scenario(Schema):
     waveform: Waveform = Waveform()
     transponder: TransponderSettings = TransponderSettings()
     terminal: Terminal = Terminal()
+    target: Target = Target()
     cores: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -74,3 +87,23 @@ class Scenario(Schema):
 
 def read_scenario(path: Path | str) -> Scenario:
     return read_document(Path(path), Scenario, "TOML", VERSION)
+
+
+def edited_scenario(path: Path, folder: Path, tables: Mapping[str, Mapping[str, Any]]) -> str:
+    """The file's text with its comments, to be kept in `folder`, and with keys set in `tables`.
+
+    A table inside another is named with a dot, as `cores.dpd`.
+    """
+    import tomlkit
+
+    document: Any = tomlkit.parse(read_text(path))
+    for table in (document.get(name, {}) for name in ("channel", "transponder", "terminal")):
+        for key, name in list(table.items()):
+            if key.endswith("file") and not Path(name).is_absolute():
+                table[key] = os.path.relpath(path.parent.resolve() / name, folder.resolve())
+    for dotted, keys in tables.items():
+        table = document
+        for part in dotted.split("."):
+            table = table.setdefault(part, {})
+        table.update(keys)
+    return tomlkit.dumps(document)

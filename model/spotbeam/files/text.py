@@ -1,6 +1,7 @@
 """Opening a user's file, and decoding its text."""
 
 import codecs
+import stat
 from pathlib import Path
 
 from spotbeam.errors import InputError
@@ -15,14 +16,17 @@ _MARKS = (
 )
 
 
-def file_size(path: Path) -> int:
-    """The size of a file that exists, can be read, and is not empty."""
+def file_size(path: Path, may_be_empty: bool = False) -> int:
+    """The size of a file that exists and can be read."""
     try:
+        status = path.stat()
+        if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
+            raise InputError(f"{path} is not a plain file")  # opening a pipe could wait for ever
         with path.open("rb"):
-            size = path.stat().st_size
+            size = status.st_size
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if not size:
+    if not size and not may_be_empty:
         raise InputError(f"{path} is empty")
     return size
 

@@ -1,6 +1,6 @@
 """The `[transponder]` table of a scenario or a study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,6 +16,12 @@ from spotbeam.files.arrays import read_array
 from spotbeam.files.documents import Schema
 
 SignallingName = Annotated[str, AfterValidator(lambda name: signalling(name).name)]
+_TUBE_HEADINGS = (
+    r"input|(?<![a-z])p?in(?![a-z])|ibo|drive",
+    r"^(?!.*phase).*(out|obo)",
+    "phase|deg",
+)
+_FILTER_HEADINGS = ("freq|hz", "gain|db|magnitude|amplitude", "delay")
 Positive = Annotated[float, Field(gt=0, le=1e5)]
 
 
@@ -51,18 +57,26 @@ class TransponderSettings(Schema):
             return self.output_backoff_db, "output"
         return self.input_backoff_db, "input"
 
+    @property
+    def carrier_rate_mhz(self) -> float:
+        """The standard fills 36 MHz with 27.5 Mbaud."""
+        return self.symbol_rate_mhz or 27.5 / 36 * self.bandwidth_mhz / self.carriers
+
     def build(self, folder: Path) -> Transponder:
         imux, omux = (
-            _from_table(folder / file, MuxFilter.from_table)
+            _from_table(folder / file, MuxFilter.from_table, _FILTER_HEADINGS)
             if file
             else (MuxFilter.dvb(name, self.bandwidth_mhz) if self.filters else None)
             for name, file in (("imux", self.imux_file), ("omux", self.omux_file))
         )
-        # The standard fills 36 MHz with 27.5 Mbaud.
-        rate_mhz = self.symbol_rate_mhz or 27.5 / 36 * self.bandwidth_mhz / self.carriers
         shape = self.carriers, self.spacing, self.rolloff
         return Transponder(
-            *shape, self._amplifier(folder), imux, omux, rate_mhz, self.samples_per_symbol
+            *shape,
+            self._amplifier(folder),
+            imux,
+            omux,
+            self.carrier_rate_mhz,
+            self.samples_per_symbol,
         )
 
     def _amplifier(self, folder: Path) -> Amplifier:
@@ -72,13 +86,15 @@ class TransponderSettings(Schema):
         return (
             MeasuredAmplifier(read_amplifier(path))
             if path.suffix.lower() == ".json"
-            else _from_table(path, Tube)
+            else _from_table(path, Tube, _TUBE_HEADINGS)
         )
 
 
-def _from_table(path: Path, build: Callable[[Any], Any]) -> Any:
-    table = read_array(path)
+def _from_table(path: Path, build: Callable[[Any], Any], headings: Sequence[str]) -> Any:
+    table = read_array(path, headings)
     try:
         return build(table)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        wide = table.ndim == 2 and table.shape[1] > len(headings)
+        hint = ". To pick columns, add :columns=0,1,2 to its name" if wide else ""
+        raise InputError(f"{path}: {error}{hint}") from error

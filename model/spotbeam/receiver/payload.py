@@ -15,6 +15,7 @@ from spotbeam.receiver.sync import Sync
 from spotbeam.receiver.timeline import Timeline, Window
 
 _SFFI = SOSF_LENGTH + np.arange(SFFI_LENGTH)
+_PHASE_WINDOW = 383
 _DECODABLE = 20  # a correlation's power over its noise; 64 words of noise pass once in 10**7
 
 
@@ -27,12 +28,21 @@ class Bundle:
     symbols: NDArray[np.complex128] | None = None
 
     @property
+    def modcod(self) -> Modcod | None:
+        """None unless it is one of DVB-S2's."""
+        return None if self.code is None else _modcod(self.code)
+
+    @property
+    def short_frames(self) -> bool:
+        return self.code is not None and 32 <= self.code < 64
+
+    @property
     def name(self) -> str | None:
         if self.code is None:
             return None
         if self.code >= 64:
             return f"S2X code {self.code}"
-        modcod = _modcod(self.code)
+        modcod = self.modcod
         return (
             "dummy" if self.code % 32 == 0 else modcod.name if modcod else f"reserved {self.code}"
         )
@@ -73,6 +83,19 @@ def demultiplex(window: Window, sync: Sync, carrier: Carrier, format_number: int
         for header, p2, payload in zip(*sections, strict=True)
         if sync.timeline.positions(payload[-1]) < window.end
     ]
+
+
+def rephased(symbols: NDArray, points: NDArray, noise_power: float) -> NDArray[np.complex128]:
+    """With the phase noise between the pilots taken out, by soft decisions on the neighbours."""
+    from scipy.ndimage import uniform_filter1d
+
+    for _ in range(2):
+        costs = np.abs(symbols[:, None] - points) ** 2 / noise_power
+        likelihoods = np.exp(costs.min(axis=1, keepdims=True) - costs)
+        turns = symbols * (likelihoods @ points.conj()) / likelihoods.sum(axis=1)
+        around = uniform_filter1d(turns, _PHASE_WINDOW) - turns / _PHASE_WINDOW
+        symbols = symbols * np.exp(-1j * np.angle(around))
+    return symbols
 
 
 def _bundle(header: NDArray, p2: NDArray, payload: NDArray, sffi_gain: complex) -> Bundle:

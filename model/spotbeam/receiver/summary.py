@@ -12,6 +12,7 @@ from spotbeam.dvb.feedback import ChannelReport
 from spotbeam.metrics import ratio_db
 from spotbeam.receiver.acquisition import Attempt
 from spotbeam.receiver.beams import Beam
+from spotbeam.receiver.payload import Bundle
 from spotbeam.receiver.tracking import Event, Frame, Receiver
 
 _KEPT_SYMBOLS = 6000
@@ -34,6 +35,7 @@ class Reception:
         receiver: Receiver,
         on_payload: Callable[[NDArray[np.complex128]], object] = lambda symbols: None,
         on_event: Callable[[Event], object] = lambda event: None,
+        on_bundle: Callable[[Bundle], object] = lambda bundle: None,
     ) -> Self:
         reception = cls(receiver.carrier.pilot_row)
         for news in receiver:
@@ -44,9 +46,11 @@ class Reception:
                     reception.events.append(news)
                     on_event(news)
             else:
-                for symbols in (b.symbols for b in news.bundles if b.symbols is not None):
-                    on_payload(symbols)
-                    reception.constellation = symbols[:_KEPT_SYMBOLS].copy()
+                for bundle in news.bundles:
+                    on_bundle(bundle)
+                    if bundle.symbols is not None:
+                        on_payload(bundle.symbols)
+                        reception.constellation = bundle.symbols[:_KEPT_SYMBOLS].copy()
                 news.bundles[:] = [replace(bundle, symbols=None) for bundle in news.bundles]
                 reception.frames.append(news)
         return reception

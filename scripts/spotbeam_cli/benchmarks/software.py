@@ -14,6 +14,7 @@ from spotbeam.channel import Impairments, Transponder, noise
 from spotbeam.channel.downlink import superpose
 from spotbeam.core import Params
 from spotbeam.dvb import Superframe, modcod
+from spotbeam.dvb.fec import Codec, all_codecs
 from spotbeam.errors import ToolError
 from spotbeam.files.recording import open_recording
 from spotbeam.precoding import Method, PrecoderModel, PrecoderParams, System
@@ -29,6 +30,7 @@ from spotbeam_tb.simulators import run_bench
 from spotbeam_tb.suites import THROUGHPUT_ITEMS
 
 _CHUNK = 4096
+_MARGINS_DB = (0, 0.3, 2)
 
 
 def measure(request: Request) -> tuple[dict[str, Any], str]:
@@ -39,6 +41,8 @@ def measure(request: Request) -> tuple[dict[str, Any], str]:
         design = _design_seconds()
         request.announce("the receiver")
         receiver = _receiver_costs()
+        request.announce("the decoder")
+        decoder = _decoder_rates()
         cores = {}
         for params in request.designs([]):
             request.announce(f"model and simulators of {params.core}")
@@ -76,13 +80,18 @@ def measure(request: Request) -> tuple[dict[str, Any], str]:
         "cores": cores,
         "design_seconds": design,
         "receiver": receiver,
+        "decoder_bits_per_s": decoder,
     }
     rows = [
         (n, f"{c['samples_per_s'] / 1e6:.2f}", f"{c['peak_bytes'] / 1e6:.0f}")
         for n, c in receiver.items()
     ]
     receiving = table(("Receiver: super-frames", "M samples/s", "Peak MB"), rows)
-    return figures, f"{products}\n\n{engines}\n\n{receiving}\n\n{designs}"
+    decoding = table(
+        ("Decoder, Mbit/s", *(f"{margin:g} dB over the threshold" for margin in _MARGINS_DB)),
+        [(name, *(f"{rate / 1e6:.1f}" for rate in rates)) for name, rates in decoder.items()],
+    )
+    return figures, "\n\n".join([products, engines, receiving, decoding, designs])
 
 
 def _rate(work: Callable[[], object], items: int) -> float:
@@ -128,6 +137,27 @@ def _receiver_costs() -> dict[int, dict[str, float]]:
                 "peak_bytes": peak,
             }
     return costs
+
+
+def _decoder_rates() -> dict[str, list[float]]:
+    """Bits of the baseband frame: demapper, LDPC, BCH and descrambler together."""
+    rng, count = np.random.default_rng(0), 8
+
+    def rate(codec: Codec, margin_db: float) -> float:
+        power = 10 ** (-(codec.modcod.threshold_db + margin_db) / 10)
+        sent = [rng.bytes(codec.frame_bytes) for _ in range(count)]
+        heard = codec.modcod.points[list(map(codec.labels, sent))]
+        heard += noise(rng, heard.shape, power)
+
+        def decode() -> list[bytes | None]:
+            return [codec.decode(symbols, power) for symbols in heard]
+
+        if decode() != sent:
+            raise ToolError(f"{codec.name} lost a frame, so its speed means nothing")
+        return _rate(decode, 8 * codec.frame_bytes * count)
+
+    codecs = (c for c in all_codecs() if c.modcod.code_rate == "3/4" and not c.short)
+    return {codec.name: [rate(codec, margin) for margin in _MARGINS_DB] for codec in codecs}
 
 
 def _product_rates() -> dict[str, float]:
@@ -176,7 +206,7 @@ def _design_seconds() -> dict[str, float]:
 def _core_rates(params: Params[Any]) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     coefficients = params.example_coefficients(rng)
-    data = noise(rng, (*params.input_fields[0].shape, 4 * _CHUNK))
+    data: Any = noise(rng, (*params.input_fields[0].shape, 4 * _CHUNK))
     data = data.real if params.input_fields[0].real else data
     model, compiled = make_model(params, coefficients), Cosimulation(params, coefficients)
 

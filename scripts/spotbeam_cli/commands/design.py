@@ -9,7 +9,7 @@ import typer
 from spotbeam.errors import InputError
 from spotbeam_cli.console import Json, Progress, Seed, finish
 
-STUDIES = ("multibeam", "terminal", "dpd", "gdfe", "spreading", "rates")
+STUDIES = ("multibeam", "terminal", "dpd", "gdfe", "spreading", "rates", "fec", "link")
 
 
 def precode(

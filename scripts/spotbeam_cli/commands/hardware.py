@@ -1,5 +1,6 @@
 """Commands about the RTL: proving it, exporting it, building it, and talking to a board."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -21,21 +22,52 @@ from spotbeam_cli.console import (
 )
 
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
-BoardName = Annotated[str, typer.Option("--board", help="ecp5-evn, ulx3s or arty-a7.")]
+BoardName = Annotated[
+    str | None, typer.Option("--board", help="ecp5-evn (the default), ulx3s or arty-a7.")
+]
 Coefficients = Annotated[
     Path | None, typer.Option(help="As for `run`; they also set the sizes. Default: an example.")
+]
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Option(help="Take the sizes, formats and coefficients that its report would use."),
 ]
 
 
 def _configure(
-    core: str, file: Path | None, settings: list[str] | None, parameters: list[str] | None
-) -> tuple[Any, Any]:
-    """Parameters, and the user's coefficients if there are any."""
+    core: str,
+    file: Path | None,
+    settings: list[str] | None,
+    parameters: list[str] | None,
+    scenario: Path | None,
+) -> tuple[Any, Callable[[], Any]]:
+    """Parameters, and a function that gives the user's coefficients, or None if there are none."""
     from spotbeam.registry import configure, make_params
 
+    options: dict[str, Any] = assignments(parameters)
+    section = None
+    if scenario is not None:
+        from spotbeam.files.scenario import read_scenario
+        from spotbeam_cli.report.link import Link
+        from spotbeam_cli.report.sections import make_section
+
+        section = make_section(core, Link(read_scenario(scenario), scenario.parent))
+        options = section.params.options() | options
     if file is None and not settings:
-        return make_params(core, assignments(parameters)), None
-    return configure(core, file, assignments(settings), assignments(parameters))
+        return make_params(core, options), lambda: section and section.trial().coefficients
+    params, loaded = configure(core, file, assignments(settings), options)
+    return params, lambda: loaded
+
+
+def _target(name: str | None, scenario: Path | None) -> tuple[Any, float]:
+    """The board and its clock. A scenario's clock goes with the scenario's board."""
+    from spotbeam.files.scenario import Target, read_scenario
+    from spotbeam_hdl.boards.catalogue import find_board
+
+    target = read_scenario(scenario).target if scenario else Target()
+    chosen = find_board(name or target.board)
+    own_clock = target.clock_mhz if chosen.name == target.board else None
+    return chosen, own_clock or chosen.clock_mhz
 
 
 def cores(
@@ -105,13 +137,14 @@ def export(
     clock_mhz: Annotated[float, typer.Option(help="For the timing constraints.")] = 150,
     coefficients: Coefficients = None,
     settings: Settings = None,
+    scenario: ScenarioFile = None,
     as_json: Json = False,
 ) -> None:
     """Write Verilog with AXI ports, its register map, constraints, vectors and FuseSoC file."""
     from spotbeam_hdl.flow.export import export as export_core
 
-    params, loaded = _configure(core, coefficients, settings, parameters)
-    files = export_core(params, out, name=name, clock_mhz=clock_mhz, coefficients=loaded)
+    params, loaded = _configure(core, coefficients, settings, parameters, scenario)
+    files = export_core(params, out, name=name, clock_mhz=clock_mhz, coefficients=loaded())
     result = {"core": core, "parameters": params.options(), "out": str(out), "files": files}
     finish(result, f"Wrote to {out}: {', '.join(files)}", as_json)
 
@@ -119,25 +152,26 @@ def export(
 def build(
     core: CoreName,
     out: Out,
-    board_name: BoardName = "ecp5-evn",
+    board_name: BoardName = None,
     parameters: Parameters = None,
     coefficients: Annotated[Path | None, typer.Option(help="Take the sizes from these.")] = None,
+    scenario: ScenarioFile = None,
     clock_mhz: Annotated[float | None, typer.Option(help="Default: the board's own.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the placer.")] = 1,
     native: Annotated[bool, typer.Option("--native", help="Use the tools on PATH.")] = False,
     as_json: Json = False,
 ) -> None:
     """Build a bitstream: the core, its self-test and a UART bridge. Status 1 if it is too slow."""
-    from spotbeam_hdl.boards.catalogue import find_board
     from spotbeam_hdl.flow.build import build as build_core
 
-    (params, _), target = _configure(core, coefficients, None, parameters), find_board(board_name)
+    params, _ = _configure(core, coefficients, None, parameters, scenario)
+    target, usual_mhz = _target(board_name, scenario)
     with Progress() as progress:
         built = build_core(
             params,
             target,
             out,
-            clock_mhz=clock_mhz,
+            clock_mhz=usual_mhz if clock_mhz is None else clock_mhz,
             seed=seed,
             native=native,
             announce=progress.stage,
@@ -179,10 +213,11 @@ def board(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use the board's Verilog under Verilator.")
     ] = False,
-    board_name: BoardName = "ecp5-evn",
+    board_name: BoardName = None,
     parameters: Parameters = None,
     coefficients: Coefficients = None,
     settings: Settings = None,
+    scenario: ScenarioFile = None,
     items: Annotated[int, typer.Option(help="The length of the self-test.")] = 100_000,
     stall: Annotated[bool, typer.Option("--stall", help="Stall the output at random.")] = False,
     seed: Seed = 1,
@@ -191,22 +226,19 @@ def board(
     """Load coefficients into a board, and check its self-test's signature against the model."""
     import numpy as np
 
-    from spotbeam_hdl.boards.catalogue import find_board
     from spotbeam_hdl.boards.host import BoardLink, open_port
     from spotbeam_hdl.boards.pll import Pll
     from spotbeam_tb.board import SimulatedBoard
 
-    params, loaded = _configure(core, coefficients, settings, parameters)
-    target, rng = find_board(board_name), np.random.default_rng(seed)
+    params, load = _configure(core, coefficients, settings, parameters, scenario)
+    (target, clock_mhz), rng = _target(board_name, scenario), np.random.default_rng(seed)
     if simulate == (port is not None):
         raise InputError("give either --port or --simulate")
-    if loaded is None:
+    if (loaded := load()) is None:
         loaded = params.example_coefficients(rng)
     with Progress() as progress, ExitStack() as stack:
         if port is None:
-            link = SimulatedBoard(
-                params, Pll.nearest(target, target.clock_mhz), announce=progress.stage
-            )
+            link = SimulatedBoard(params, Pll.nearest(target, clock_mhz), announce=progress.stage)
         else:
             link = stack.enter_context(open_port(port))
         connected = BoardLink(link, params)

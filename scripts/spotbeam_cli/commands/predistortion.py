@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from spotbeam.errors import InputError
-from spotbeam_cli.console import Json, Progress, finish
+from spotbeam_cli.console import Json, Progress, finish, table
 
 dpd = typer.Typer(help="Learn predistortion coefficients.", no_args_is_help=True)
 amplifier = typer.Typer(help="Model an amplifier from captures.", no_args_is_help=True)
@@ -15,11 +15,44 @@ ModelFile = Annotated[Path, typer.Option("--model", help="The model, as JSON.")]
 
 
 def _signal(path: Path) -> Any:
-    """A row or a column is one signal."""
-    from spotbeam.files.arrays import read_array
+    from spotbeam.files.arrays import as_signal, read_array
 
-    values = read_array(path)
-    return values.ravel() if values.size == max(values.shape, default=1) else values
+    return as_signal(read_array(path))
+
+
+@dpd.command()
+def train(
+    scenario: Annotated[Path, typer.Argument(help="Its [transponder] names your amplifier.")],
+    coefficients: Annotated[Path, typer.Option(help="The JSON file to write.")],
+    as_json: Json = False,
+) -> None:
+    """Train against an amplifier's curves or its fitted model, and judge on other symbols."""
+
+    from spotbeam.files.output import require_folder
+    from spotbeam.files.polynomial import write_polynomial
+    from spotbeam.files.scenario import read_scenario
+    from spotbeam_cli.report.link import Link
+    from spotbeam_cli.report.sections import make_section
+    from spotbeam_tb import run
+
+    require_folder(coefficients.parent)
+    section = make_section("dpd", Link(read_scenario(scenario), scenario.parent))
+    with Progress() as progress:
+        progress.stage(section.preparation)
+        trial = section.trial()
+        progress.stage("judging the fixed-point model")
+        findings = section.findings(
+            trial, {"fixed": run(section.params, trial.coefficients, trial.data)}
+        )
+    write_polynomial(coefficients, trial.coefficients)
+    pairs = {key: (each.baseline, each.engines["fixed"]) for key, each in findings.items()}
+    rows = [
+        (findings[key].label, *("unreachable" if x is None else f"{x:.2f}" for x in pair))
+        for key, pair in pairs.items()
+    ]
+    result = {key: {"without": before, "with": after} for key, (before, after) in pairs.items()}
+    text = f"{trial.description}\n{table(('', 'Without', 'With'), rows)}\nWrote {coefficients}."
+    finish({"coefficients": str(coefficients), **result}, text, as_json)
 
 
 @dpd.command()
@@ -52,7 +85,8 @@ def learn(
     symbols = np.atleast_2d(_signal(sent))
     if len(symbols) > MAX_CARRIERS:
         raise InputError(
-            f"{sent} has shape {symbols.shape}, but must be up to {MAX_CARRIERS} carriers x time"
+            f"{sent} has shape {symbols.shape}, but must be up to {MAX_CARRIERS} carriers x time. "
+            "If time runs down its columns, add :transpose=yes to its name"
         )
     feedback = predistortion.Feedback(symbols, np.atleast_2d(_signal(received)))
     state = predistortion.Progress(predistortion.Polynomial.identity(len(symbols), spacing))

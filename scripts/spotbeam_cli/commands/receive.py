@@ -1,6 +1,7 @@
 """The terminal, on a recording."""
 
 from contextlib import ExitStack
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,13 +33,17 @@ def receive(
     ] = "fixed",
     cancel: Annotated[bool, typer.Option(help="Subtract each beam before the next.")] = True,
     symbols: Annotated[Path | None, typer.Option(help="Write the payload symbols (.npy).")] = None,
+    payload: Annotated[
+        Path | None, typer.Option(help="Decode the file that `transmit` sent, and write it here.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw what was heard (.png, .svg, .pdf).")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Lock to a recording and report its beams' channels. Status 1 without lock."""
+    """Lock to a recording and report its beams' channels. Status 1 without lock, or with damage."""
     from spotbeam.files.arrays import growing_array
+    from spotbeam.files.payload import partial_name, received_file
     from spotbeam.files.recording import open_recording
     from spotbeam.receiver import Carrier, Receiver, Reception
     from spotbeam.terminal import TerminalModel
@@ -61,16 +66,42 @@ def receive(
             "rtl": partial(Cosimulation, announce=progress.stage),
         }
         receiver = Receiver(recording, carrier, cores.get(engine), cancel, progress.fraction)
+        collector = stack.enter_context(received_file(payload)) if payload else None
         progress.stage(f"searching {recording.length:,} samples")
         reception = Reception.of(
             receiver,
             on_payload=stack.enter_context(growing_array(symbols)) if symbols else lambda _: None,
             on_event=lambda event: progress.stage(f"{event.kind} at sample {event.sample:,}"),
+            on_bundle=collector.add if collector else lambda _: None,
         )
     result = reception.figures(symbol_rate)
     if plot is not None:
         reception_plot.draw(reception, plot)
-    finish(result, _describe(result), as_json, reception.locked)
+    text, passed = _describe(result), reception.locked
+    if payload and collector:
+        delivery = collector.delivery()
+        written = (
+            payload if delivery.intact else partial_name(payload) if delivery.received else None
+        )
+        result["payload"] = {**asdict(delivery), "output": written and str(written)}
+        text += f"\n{_describe_delivery(delivery, written)}" if reception.locked else ""
+        passed = delivery.intact and not delivery.damaged_frames
+    finish(result, text, as_json, passed)
+
+
+def _describe_delivery(delivery: Any, written: Path | None) -> str:
+    text = f"Frames: {delivery.good_frames:,} good, {delivery.damaged_frames:,} damaged"
+    if delivery.foreign_frames:
+        text += f", {delivery.foreign_frames:,} that are not of this file"
+    if delivery.intact:
+        return f"{text}. Wrote {written}: all {delivery.size:,} bytes, and their checksum holds."
+    if written is None:
+        return f"{text}. No part of a file arrived; are --payload-index and the rows right?"
+    missing = delivery.size - delivery.received
+    problem = (
+        f"{missing:,} of {delivery.size:,} bytes are missing" if missing else "Its checksum fails"
+    )
+    return f"{text}. {problem}. What arrived is in {written}, with zeros in the gaps."
 
 
 def _describe(result: dict[str, Any]) -> str:

@@ -44,7 +44,7 @@ def run(
     import numpy as np
 
     import spotbeam_tb
-    from spotbeam.files.arrays import check_output, read_array, write_array
+    from spotbeam.files.arrays import as_signal, check_output, read_array, write_array
     from spotbeam.registry import configure
 
     named = {"row": row, "reference_index": reference_index}
@@ -57,8 +57,13 @@ def run(
         raise InputError(f"{core} needs --output")
 
     data, lanes = read_array(source), params.input_fields[0].lanes
-    if lanes in (None, 1) and data.size == max(data.shape, default=1):  # a row or a column
-        data = data.reshape(*params.input_fields[0].shape, -1)
+    if lanes in (None, 1) and as_signal(data).ndim == 1:
+        data = as_signal(data).reshape(*params.input_fields[0].shape, -1)
+    elif data.shape[1:] == (lanes,) != data.shape[:1]:
+        raise InputError(
+            f"{source} has shape {data.shape}, but this {core} takes {lanes} x time. If time runs "
+            "down its columns, add :transpose=yes to its name"
+        )
     marks = {name: read_array(file).squeeze() != 0 for name, file in assignments(mark).items()}
     with Progress() as progress:
         items = spotbeam_tb.run(

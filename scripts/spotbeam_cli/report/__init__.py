@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from importlib import import_module, metadata
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from spotbeam.registry import CORES
 from spotbeam_cli.pages import render_page
 from spotbeam_cli.report.comparison import compare
 from spotbeam_cli.report.link import Link
-from spotbeam_cli.report.sections import Section
+from spotbeam_cli.report.sections import make_section
 from spotbeam_hdl.tools import Announce, silent
 from spotbeam_tb.verilate import compiler
 
@@ -28,9 +28,7 @@ def write_report(
     """Write report.html, report.json and the coefficients used. Returns the JSON's content."""
     scenario = read_scenario(scenario_file)
     link = Link(scenario, scenario_file.parent)
-    sections: dict[str, Section] = {
-        name: import_module(f"{__name__}.sections.{name}").SECTION(link) for name in CORES
-    }
+    sections = {name: make_section(name, link) for name in CORES}
     require_folder(out)
     compiler()
 

@@ -1,5 +1,6 @@
 """The satellite link that a scenario describes."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -50,7 +51,7 @@ class Link:
     """`channel` is beams x feeds, for a noise power of 1; `weights` is its MMSE precoder."""
 
     def __init__(self, scenario: Scenario, folder: Path) -> None:
-        self.scenario, self._folder = scenario, folder
+        self.scenario, self._folder, self._draw = scenario, folder, 0
         self.transponder = scenario.transponder.build(folder)
         settings, terminal = scenario.channel, scenario.terminal
         self.grid: BeamGrid | None = None
@@ -79,7 +80,15 @@ class Link:
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that changing one part leaves the others' draws alone."""
-        return np.random.default_rng([self.scenario.seed, crc32(purpose.encode())])
+        return np.random.default_rng([self.scenario.seed, crc32(purpose.encode(), self._draw)])
+
+    def redrawn(self, draw: int) -> "Link":
+        """The same channel and matrix, with other symbols and other noise."""
+        other = copy(self)
+        other._draw = draw
+        for made in ("reception", "mistuned"):
+            vars(other).pop(made, None)
+        return other
 
     def frame(self, index: int) -> Superframe:
         """The framing of beam or feed `index`."""

@@ -71,6 +71,6 @@ class Study:
         return "\n\n".join(tables)
 
     def write(self, out: Path) -> None:
-        page = render_page("study", title=self.title, chapters=self.chapters)
+        page = render_page("study", title=self.title, chapters=self.chapters, figures="study.json")
         figures = json.dumps(self.result, indent=2, allow_nan=False) + "\n"
         write_files(out, {"study.html": page, "study.json": figures})

@@ -76,7 +76,7 @@ class Gdfe:
         return row_powers(residue) + row_powers(self.feedforward)
 
     def by_receiver(self, stream_values: ArrayLike) -> NDArray[np.float64]:
-        return np.bincount(self.owners, np.asarray(stream_values), len(self.channels))
+        return np.bincount(self.owners, np.asarray(stream_values), len(self.channels)).astype(float)
 
     def thp(self, seed: int = 1) -> tuple[ThpCoefficients, dict[int, ThpReceiver]]:
         """The core's coefficients, and what each served receiver must be told.

@@ -106,7 +106,7 @@ def heard(h: NDArray, gamma: NDArray) -> NDArray[np.complex128]:
     return h.reshape(-1, h.shape[2]).conj().T @ (gamma @ h).reshape(-1, h.shape[2])
 
 
-def _inverse_root(h: NDArray, gamma: NDArray) -> NDArray[np.complex128]:
+def _inverse_root(h: NDArray, gamma: NDArray) -> NDArray:
     return np.linalg.inv(np.linalg.cholesky(np.eye(h.shape[2]) + heard(h, gamma))).conj().T
 
 

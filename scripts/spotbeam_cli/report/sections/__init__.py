@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
 from spotbeam.core import Items
 from spotbeam.errors import InputError
-from spotbeam.registry import make_params
+from spotbeam.registry import lookup, make_params
 from spotbeam_cli.pages import Plot
 from spotbeam_cli.report.link import Link
 
@@ -76,3 +77,8 @@ class Section(ABC):
     def files(self) -> dict[str, bytes | str]:
         """The coefficients, as `spotbeam run` reads them."""
         return {}
+
+
+def make_section(core: str, link: Link) -> Section:
+    lookup(core)
+    return import_module(f"{__name__}.{core}").SECTION(link)

@@ -155,7 +155,8 @@ def _multibeam(settings: Settings, sweep: Sweep) -> Chapter:
         f"Bits a symbol and beam, for {settings.beams} beams with one user each. Both methods are "
         "held to a total power of 1 a feed, not to a limit on each feed. The shaping loss is that "
         "of a uniform square signal, and MMSE with QAM pays it too. The modulo loss is THP's "
-        "alone: its receiver folds the error back into the cell. Compare THP with the last MMSE row."
+        "alone: its receiver folds the error back into the cell. Compare THP with the last MMSE "
+        "row."
     ]
     figures = {key: list(map(asdict, each)) for key, each in rates.items()}
     return Chapter(

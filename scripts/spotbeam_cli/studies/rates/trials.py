@@ -80,7 +80,7 @@ def deliver(seed: int, fading: Fading, schemes: Sequence[Scheme], count: int) ->
             row.append(outcomes[key])
         rows.append(row)
     names = ("chosen", "delivered", "packets", "lost")
-    return dict(zip(names, np.moveaxis(rows, -1, 0), strict=True))
+    return dict(zip(names, np.moveaxis(np.array(rows), -1, 0), strict=True))
 
 
 def _send(

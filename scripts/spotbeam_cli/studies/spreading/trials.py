@@ -19,7 +19,7 @@ def outage(seed: tuple[int, int], streams: int, snr_db: float, scheme: str, coun
     """Rates in bits, for a code block that meets every matrix. There is an antenna a stream."""
     h = noise(np.random.default_rng(seed), (BATCH, streams, ANTENNAS), 10 ** (snr_db / 10))
     if count == 1:
-        matrices = np.eye(ANTENNAS, streams)[None]
+        matrices = np.eye(ANTENNAS, streams, dtype=np.complex128)[None]
     elif streams == 1:
         matrices = steering_vectors(scheme, count, ANTENNAS, seed[0])
     else:
