@@ -21,6 +21,6 @@ def require_range(name: str, value: int, low: int, high: int) -> None:
         raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}")
 
 
-def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
     if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")

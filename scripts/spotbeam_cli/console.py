@@ -24,6 +24,10 @@ Settings = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="A run-time setting of the core."),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seed of the random choices.")]
+SosfRow = Annotated[int, typer.Option(help="The beam's Walsh row in the SOSF, 0 to 255.")]
+PilotRow = Annotated[int, typer.Option(help="The beam's Walsh row in the pilots, 0 to 31.")]
+ReferenceIndex = Annotated[int, typer.Option(help="The scrambler of SOSF and pilots.")]
+PayloadIndex = Annotated[int, typer.Option(help="The beam's scrambler of all the rest.")]
 
 
 def assignments(texts: Iterable[str] | None) -> dict[str, str]:

@@ -60,6 +60,11 @@ def test_a_file_survives_noise_offsets_and_an_inverted_spectrum(cli, rng, name, 
     assert outcome.json["payload"]["damaged_frames"] == 0
     assert Path("out.bin").read_bytes() == content
 
+    Path("out.bin").unlink()
+    through_core = cli(f"{RECEIVE} --payload-index 9 --core-timing --json")
+    assert (through_core.status, Path("out.bin").read_bytes()) == (0, content)
+    assert 0 < abs(through_core.json["snir_db"] - outcome.json["snir_db"]) < 0.1
+
 
 @pytest.mark.parametrize("options", ["", "--datatype cu8 --samples-per-symbol 3"])
 def test_an_empty_file_as_it_was_written(cli, options):

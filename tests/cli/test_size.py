@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,10 @@ import pytest
 from spotbeam.files.scenario import edited_scenario, read_scenario
 from spotbeam.precoding import PrecoderParams
 from spotbeam.predistortion import DpdParams
+from spotbeam_cli import sizing
 from spotbeam_cli.sizing import search
+from spotbeam_hdl.boards.catalogue import BOARDS
+from spotbeam_hdl.flow.synthesis import Cost, Netlist
 
 HOSTILE = "<script>`[exec x]$a */ endmodule =1+1"
 
@@ -80,6 +84,16 @@ def test_export_takes_a_scenario_and_none_of_its_names(cli):
 def test_refusals(refused, options, cause):
     Path("scenario.toml").write_text("seed = 2")
     refused(f"size scenario.toml {options}", cause)
+
+
+@pytest.mark.slow
+def test_a_design_that_synthesis_finds_too_large_gives_status_1(cli, monkeypatch):
+    monkeypatch.setitem(BOARDS, "ecp5-evn", replace(BOARDS["ecp5-evn"], luts=1000))
+    monkeypatch.setattr(sizing, "synthesize", lambda *_: Netlist(Path(), Cost(600, 0, 0, 0)))
+    Path("s.toml").write_text("items = 2000\n[channel]\nbeams = 2\n[cores.dpd]\nterms = 4")
+    outcome = cli("size s.toml")
+    assert outcome.status == 1
+    assert "does not fit ecp5-evn: the gateway needs 1,200 LUTs of 1,000." in outcome.out
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spotbeam.errors import InputError
+from spotbeam.errors import InputError, require_choice
 
 SCHEMES = ("four-colour", "two-colour", "full", "mixed")
 
@@ -33,8 +33,7 @@ class Reuse:
     centre_share: float = 0.6
 
     def __post_init__(self) -> None:
-        if self.scheme not in SCHEMES:
-            raise InputError(f"reuse must be one of {', '.join(SCHEMES)}, not {self.scheme!r}")
+        require_choice("reuse", self.scheme, SCHEMES)
         if not (0 < self.common_share < 1 and 0 < self.centre_share < 1):
             raise InputError("common_share and centre_share must lie between 0 and 1")
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spotbeam.channel.tables import check_table, reference_table
-from spotbeam.errors import InputError
+from spotbeam.errors import InputError, require_choice
 
 TUBES = ("ka", "ku-linearized", "s2x-linearized", "saleh", "rapp")
 _TOP_AMPLITUDE, _POINTS = 8.0, 8192
@@ -45,8 +45,7 @@ class Tube:
     @cache
     def named(name: str = "ka") -> "Tube":
         """One of `TUBES`. The first three are EN 302 307's, as read off its graphs."""
-        if name not in TUBES:
-            raise InputError(f"the amplifier must be one of {', '.join(TUBES)}, not {name!r}")
+        require_choice("the amplifier", name, TUBES)
         if name in ("saleh", "rapp"):
             return Tube.saleh() if name == "saleh" else Tube.rapp()
         return Tube(reference_table(f"tube_{name}"))

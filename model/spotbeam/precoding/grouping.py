@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spotbeam.errors import InputError, require_range
+from spotbeam.errors import InputError, require_choice, require_range
 
 RULES = ("random", "channel", "position", "parallel")
 
@@ -30,8 +30,7 @@ class Grouping:
     threshold: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.rule not in RULES:
-            raise InputError(f"the grouping must be one of {', '.join(RULES)}, not {self.rule!r}")
+        require_choice("the grouping", self.rule, RULES)
         require_range("users", self.users, 1, 1000)
         if not 0 <= self.threshold <= 1:
             raise InputError(f"the threshold must be from 0 to 1, not {self.threshold}")

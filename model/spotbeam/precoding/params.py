@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spotbeam.core import Register, Write
-from spotbeam.errors import InputError, require_range
+from spotbeam.errors import InputError, require_choice, require_range
 from spotbeam.fixed import Format
 from spotbeam.precoding.matrix import MatrixParams, matrix_shape
 
@@ -64,10 +64,7 @@ class PrecoderParams(MatrixParams):
         require_range("feeds", self.feeds, 1, MAX_SIZE)
         require_range("beams", self.beams, 1, MAX_SIZE)
         require_range("fold", self.fold, 1, MAX_SIZE**2)
-        if self.architecture not in ARCHITECTURES:
-            raise InputError(
-                f"architecture must be one of {', '.join(ARCHITECTURES)}, not {self.architecture!r}"
-            )
+        require_choice("architecture", self.architecture, ARCHITECTURES)
         if self.architecture == "winograd" and self.beams == 1:
             raise InputError("the winograd architecture pairs beams, so it needs at least two")
         super().__post_init__()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spotbeam.channel import Transponder
-from spotbeam.errors import InputError, require_range
+from spotbeam.errors import InputError, require_choice, require_range
 from spotbeam.fixed import Format
 from spotbeam.predistortion.adaptive import lms, rls
 from spotbeam.predistortion.costs import Cost, Feedback, descend, identified_cost, known_cost
@@ -55,11 +55,7 @@ class Learner:
         require_range("terms", self.terms, 1, MAX_TERMS)
         require_range("memory", self.memory, 0, MAX_MEMORY)
         for name, choices in (("family", FAMILIES), ("order", (3, 5)), ("update", UPDATES)):
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f"the {name} must be one of {', '.join(map(str, choices))}, not "
-                    f"{getattr(self, name)!r}"
-                )
+            require_choice(f"the {name}", getattr(self, name), choices)
 
     @classmethod
     def for_core(cls, params: DpdParams) -> "Learner":

@@ -13,7 +13,7 @@ from spotbeam.dvb.pilots import PilotGrid
 from spotbeam.receiver.acquisition import Lock
 from spotbeam.receiver.options import Carrier
 from spotbeam.receiver.source import Source
-from spotbeam.receiver.timeline import Window
+from spotbeam.receiver.timeline import CoreSymbols, Window
 from spotbeam.terminal import (
     FilterSettings,
     MixerSettings,
@@ -25,6 +25,7 @@ from spotbeam.terminal import (
 )
 from spotbeam.terminal.agc import GAIN_FRACTION
 from spotbeam.terminal.pilots import relative_channels
+from spotbeam.terminal.timing.params import LOOKAHEAD
 
 EngineFactory = Callable[[TerminalParams, TerminalSettings], Engine[Any, Any]]
 """`TerminalModel`, or `spotbeam_tb.Cosimulation`."""
@@ -55,7 +56,9 @@ class FloatFrontEnd:
 class CoreFrontEnd:
     """Streams the recording through the core once. Windows must move forwards, and may overlap."""
 
-    def __init__(self, source: Source, carrier: Carrier, lock: Lock, engine: EngineFactory) -> None:
+    def __init__(
+        self, source: Source, carrier: Carrier, lock: Lock, engine: EngineFactory, timing: bool
+    ) -> None:
         params, tuning = TerminalParams(), lock.tuning
         settings = TerminalSettings(
             mixer=MixerSettings(tuning.offset / 2, int(tuning.inverted)),
@@ -70,6 +73,7 @@ class CoreFrontEnd:
         self._scale, self._delay = tuning.scale, params.taps // 2
         self._fed = max(0, int(lock.timeline.start) - _LEAD)
         self._last = Window(np.zeros(0, np.complex128), 0, source.length)
+        self._symbols: list[CoreSymbols] | None = [] if timing else None
 
     def window(self, start: int, stop: int) -> tuple[Window, CoreView | None]:
         samples = np.zeros(stop - start, np.complex128)
@@ -84,6 +88,11 @@ class CoreFrontEnd:
             # Undoing the gain control keeps the level steady across a super-frame.
             levelled = items["sample"] * (2**GAIN_FRACTION / items["gain"])
             _paste(samples, start, levelled, self._fed - self._delay)
+            if self._symbols is not None:
+                at = np.flatnonzero(items["symbol"] & items["framed"])
+                values = items["data"][at] * (2**GAIN_FRACTION / items["gain"][at])
+                when = self._fed - self._delay - LOOKAHEAD + at
+                self._symbols.append(CoreSymbols(values, items["position"][at], when))
             self._fed += count
             estimates.append({name: items[name][items["estimated"]] for name in _ESTIMATE_FIELDS})
             if items["symbol"].any():
@@ -96,7 +105,11 @@ class CoreFrontEnd:
         view = CoreView(
             timing_locked, frame_locked, self._engine.saturations - saturations, channels
         )
-        return Window(samples, start, self._source.length), view
+        symbols = None
+        if self._symbols is not None:
+            symbols = CoreSymbols(*map(np.concatenate, zip(*self._symbols, strict=True)))
+            del self._symbols[:-2]  # the next window begins in the last two chunks
+        return Window(samples, start, self._source.length, symbols), view
 
 
 def _paste(target: NDArray, origin: int, piece: NDArray, piece_origin: int) -> None:

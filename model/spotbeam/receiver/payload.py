@@ -65,13 +65,12 @@ def demultiplex(window: Window, sync: Sync, carrier: Carrier, format_number: int
     """
     frame, centres = carrier.frame(format_number), sync.positions[sync.heard, 0] + (ROWS - 1) / 2
 
+    timed = None if window.symbols is None else sync.timeline.arranged(window.symbols)
+
     def symbols_at(positions: NDArray) -> NDArray[np.complex128]:
         turning = np.exp(-1j * np.interp(positions, centres, sync.phase[sync.heard]))
-        return (
-            sync.timeline.sample(window, positions)
-            * turning
-            * QUARTER_TURNS[carrier.payload_turns[positions]].conj()
-        )
+        heard = sync.timeline.sample(window, positions) if timed is None else timed[positions]
+        return heard * turning * QUARTER_TURNS[carrier.payload_turns[positions]].conj()
 
     sffi_gain = np.vdot(sequences.turned(sequences.sffi_turns(format_number)), symbols_at(_SFFI))
     sections = (

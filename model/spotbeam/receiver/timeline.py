@@ -1,10 +1,12 @@
 """Where a super-frame's symbols lie in the filtered samples, and whether its pilots are there."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spotbeam.dvb import SUPERFRAME_LENGTH
 from spotbeam.dvb.pilots import ROWS, PilotGrid
 from spotbeam.receiver.options import Carrier
 from spotbeam.resampling import interpolate
@@ -12,16 +14,29 @@ from spotbeam.resampling import interpolate
 MIN_FIELDS = 12
 MARGIN = 400
 """Samples around a super-frame that its analysis may reach into."""
+_SLIPPED = 4  # samples
 _PRESENT = 9.0  # standard deviations; a search has a few thousand hypotheses
+
+
+class CoreSymbols(NamedTuple):
+    """From the core's timing loop: each symbol, its place in the super-frame, and its sample."""
+
+    values: NDArray[np.complex128]
+    positions: NDArray[np.int64]
+    samples: NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Filtered samples, 2 a symbol. The first is `origin`, and the recording ends at `end`."""
+    """Filtered samples, 2 a symbol. The first is `origin`, and the recording ends at `end`.
+
+    With `symbols`, the payload is taken from those, and not from the samples.
+    """
 
     samples: NDArray[np.complex128]
     origin: int
     end: int
+    symbols: CoreSymbols | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,16 @@ class Timeline:
         """The signal at any symbol times, with the frequency taken out."""
         values = interpolate(window.samples, self.positions(symbols) - window.origin)
         return values * np.exp(-2j * np.pi * self.frequency * symbols)
+
+    def arranged(self, symbols: CoreSymbols) -> NDArray[np.complex128]:
+        """This super-frame from the core's symbols, as `sample` would give it.
+
+        It has zeros where the core had not framed them, or had slipped.
+        """
+        here = np.abs(self.positions(symbols.positions) - symbols.samples) < _SLIPPED
+        frame = np.zeros(SUPERFRAME_LENGTH, np.complex128)
+        frame[symbols.positions[here]] = symbols.values[here]
+        return frame * np.exp(-2j * np.pi * self.frequency * np.arange(frame.size))
 
     def fields_within(self, window: Window, grid: PilotGrid) -> NDArray[np.int64]:
         """The positions (fields x length) of the pilot fields that the window holds whole."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from spotbeam.dvb import SUPERFRAME_LENGTH
 from spotbeam.dvb.pilots import GRIDS, TYPE_A
+from spotbeam.errors import InputError
 from spotbeam.receiver.acquisition import CONFIRM_SAMPLES, FRAME_SAMPLES, Attempt, Lock, acquire
 from spotbeam.receiver.beams import Beam, estimate_beams
 from spotbeam.receiver.frontend import CoreFrontEnd, CoreView, EngineFactory, FloatFrontEnd
@@ -49,7 +50,8 @@ class Receiver:
     """Iterate over it for each `Attempt`, `Event` and `Frame` in turn, in constant memory.
 
     `engine` runs the `terminal` core; None does its work in floating point instead.
-    `cancel` subtracts each beam's pilots before looking for the next.
+    `cancel` subtracts each beam's pilots before looking for the next. `core_timing` takes the
+    payload from the core's own timing loop and frame count, in place of the host's.
     """
 
     def __init__(
@@ -59,7 +61,11 @@ class Receiver:
         engine: EngineFactory | None = TerminalModel,
         cancel: bool = True,
         progress: Callable[[float], None] = lambda done: None,
+        core_timing: bool = False,
     ) -> None:
+        if core_timing and engine is None:
+            raise InputError("the core's timing needs the core: use the fixed or the rtl engine")
+        self._core_timing = core_timing
         self.carrier, self._source = carrier, Source(recording, carrier.symbol_rate_hz)
         self._engine, self._cancel, self._progress = engine, cancel, progress
 
@@ -96,7 +102,7 @@ class Receiver:
         front_end = (
             FloatFrontEnd(source, self.carrier, lock)
             if self._engine is None
-            else CoreFrontEnd(source, self.carrier, lock, self._engine)
+            else CoreFrontEnd(source, self.carrier, lock, self._engine, self._core_timing)
         )
         if lock.grid is None:
             window, core = front_end.window(int(reached) - MARGIN, int(reached) + 5 * MARGIN)

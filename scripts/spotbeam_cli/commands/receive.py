@@ -9,7 +9,16 @@ from typing import Annotated, Any
 import typer
 
 from spotbeam.errors import InputError
-from spotbeam_cli.console import Json, Progress, finish, table
+from spotbeam_cli.console import (
+    Json,
+    PayloadIndex,
+    PilotRow,
+    Progress,
+    ReferenceIndex,
+    SosfRow,
+    finish,
+    table,
+)
 
 
 def receive(
@@ -24,14 +33,17 @@ def receive(
     datatype: Annotated[
         str | None, typer.Option(help="cf32, ci16, ci8 or cu8; or by suffix.")
     ] = None,
-    sosf_row: Annotated[int, typer.Option(help="The own beam's SOSF row.")] = 0,
-    pilot_row: Annotated[int, typer.Option(help="The own beam's pilot row.")] = 0,
-    reference_index: Annotated[int, typer.Option(help="Scrambler of SOSF and pilots.")] = 0,
-    payload_index: Annotated[int, typer.Option(help="The own beam's payload scrambler.")] = 0,
+    sosf_row: SosfRow = 0,
+    pilot_row: PilotRow = 0,
+    reference_index: ReferenceIndex = 0,
+    payload_index: PayloadIndex = 0,
     engine: Annotated[
         str, typer.Option(help="Runs the terminal core: float, fixed or rtl.")
     ] = "fixed",
     cancel: Annotated[bool, typer.Option(help="Subtract each beam before the next.")] = True,
+    core_timing: Annotated[
+        bool, typer.Option("--core-timing", help="Take the payload from the core's own symbols.")
+    ] = False,
     symbols: Annotated[Path | None, typer.Option(help="Write the payload symbols (.npy).")] = None,
     payload: Annotated[
         Path | None, typer.Option(help="Decode the file that `transmit` sent, and write it here.")
@@ -65,7 +77,9 @@ def receive(
             "fixed": TerminalModel,
             "rtl": partial(Cosimulation, announce=progress.stage),
         }
-        receiver = Receiver(recording, carrier, cores.get(engine), cancel, progress.fraction)
+        receiver = Receiver(
+            recording, carrier, cores.get(engine), cancel, progress.fraction, core_timing
+        )
         collector = stack.enter_context(received_file(payload)) if payload else None
         progress.stage(f"searching {recording.length:,} samples")
         reception = Reception.of(

@@ -10,9 +10,13 @@ from spotbeam_cli.console import (
     CoreName,
     Json,
     Parameters,
+    PayloadIndex,
+    PilotRow,
     Progress,
+    ReferenceIndex,
     Seed,
     Settings,
+    SosfRow,
     assignments,
     finish,
     warn,
@@ -88,7 +92,7 @@ def run(
         if result["clipped_inputs"]:
             warn(
                 f"{result['clipped_inputs']:,} input values were clipped to {params.data_format}; "
-                "the cores expect a mean power near 1"
+                f"{core} takes {params.input_fields[0].doc}, in that range"
             )
     if "locked" in items:
         result["locked"] = bool(items["locked"][-1:].any())
@@ -108,10 +112,10 @@ def run(
 def superframe(
     output: Annotated[Path, typer.Option(help="The array of 612,540 symbols to write.")],
     number: Annotated[int, typer.Option("--format", help="2 or 3.")] = 2,
-    sosf_row: Annotated[int, typer.Option(help="Walsh row of the SOSF, 0 to 255.")] = 0,
-    pilot_row: Annotated[int, typer.Option(help="Walsh row of the pilots, 0 to 31.")] = 0,
-    reference_index: Annotated[int, typer.Option(help="Scrambler of SOSF and pilots.")] = 0,
-    payload_index: Annotated[int, typer.Option(help="Scrambler of the rest.")] = 0,
+    sosf_row: SosfRow = 0,
+    pilot_row: PilotRow = 0,
+    reference_index: ReferenceIndex = 0,
+    payload_index: PayloadIndex = 0,
     modcod: Annotated[str, typer.Option(help="A DVB-S2 MODCOD, such as 8PSK-3/4.")] = "QPSK-1/2",
     seed: Seed = 1,
     as_json: Json = False,

@@ -7,7 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from spotbeam.errors import InputError
-from spotbeam_cli.console import Json, Progress, finish
+from spotbeam_cli.console import (
+    Json,
+    PayloadIndex,
+    PilotRow,
+    Progress,
+    ReferenceIndex,
+    SosfRow,
+    finish,
+)
 
 
 def transmit(
@@ -21,10 +29,10 @@ def transmit(
     ] = 2,
     samples_per_symbol: Annotated[int, typer.Option(min=2, max=64)] = 2,
     datatype: Annotated[str, typer.Option(help="cf32, ci16, ci8 or cu8.")] = "cf32_le",
-    sosf_row: Annotated[int, typer.Option(help="Walsh row of the SOSF, 0 to 255.")] = 0,
-    pilot_row: Annotated[int, typer.Option(help="Walsh row of the pilots, 0 to 31.")] = 0,
-    reference_index: Annotated[int, typer.Option(help="Scrambler of SOSF and pilots.")] = 0,
-    payload_index: Annotated[int, typer.Option(help="Scrambler of the rest.")] = 0,
+    sosf_row: SosfRow = 0,
+    pilot_row: PilotRow = 0,
+    reference_index: ReferenceIndex = 0,
+    payload_index: PayloadIndex = 0,
     as_json: Json = False,
 ) -> None:
     """Send a file as DVB-S2X super-frames. `receive --payload` gets it back."""

@@ -10,7 +10,7 @@ from spotbeam.errors import InputError, require_choice, require_range
 MATRIX_SCHEMES = ("gaussian", "product", "rotation", "walsh", "fourier")
 VECTOR_SCHEMES = ("gaussian", "rotation", "phase")
 MAX_ANTENNAS, MAX_COUNT = 64, 4096
-_ROTATION_TRIES = 200
+_ROTATION_EFFORT = 1 << 22  # matrix entries to try
 
 
 def steering_matrices(
@@ -94,7 +94,8 @@ def _rotations(rng: np.random.Generator, base: NDArray, count: int) -> NDArray[n
             overlap = overlap * np.eye(antennas)
         return float(np.linalg.norm(overlap, axis=(1, 2)).max(initial=0))
 
-    choices = (np.resize(rng.permutation(count), antennas) for _ in range(_ROTATION_TRIES))
+    tries = np.clip(_ROTATION_EFFORT // (count * base.size), 2, 200)
+    choices = (np.resize(rng.permutation(count), antennas) for _ in range(tries))
     return rotated(min(choices, key=closest))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spotbeam.errors import InputError, require_range
+from spotbeam.errors import InputError, require_choice, require_range
 from spotbeam.precoding.design import linear
 from spotbeam.precoding.design.best import maximize_worst_rates
 from spotbeam.precoding.design.max_min import max_min_fair
@@ -46,10 +46,7 @@ class Method:
             ("equivalent", linear.EQUIVALENTS),
             ("normalization", linear.NORMALIZATIONS),
         ):
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f"the {name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}"
-                )
+            require_choice(f"the {name}", getattr(self, name), choices)
         if not 0 <= self.fairness <= 100:
             raise InputError(f"the fairness must be from 0 to 100, not {self.fairness}")
         require_range("neighbours", self.neighbours, 0, 1 << 16)

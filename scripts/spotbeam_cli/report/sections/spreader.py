@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from spotbeam.channel import noise
 from spotbeam.metrics import mer_db
 from spotbeam.mimo.detection import detect, stream_snrs
-from spotbeam.mimo.gdfe import cell_points
 from spotbeam.mimo.ofdm import Multipath
 from spotbeam.mimo.spreading import SpreaderSettings
 from spotbeam_cli.pages import Plot, new_figure
@@ -24,11 +23,10 @@ class SpreaderSection(Section):
         settings = SpreaderSettings("walsh" if params.kind == "walsh" else "gaussian", "permuted")
         spreading, shape = settings.spreading(None, params), (params.streams, self.scenario.items)
         description = (
-            f"{params.streams} streams of 64-QAM through {spreading.count} matrices in permuted "
-            f"order, then one Rayleigh channel at {_SNR_DB} dB, and an MMSE receiver."
+            f"{params.streams} streams of Gaussian symbols through {spreading.count} matrices in "
+            f"permuted order, then one Rayleigh channel at {_SNR_DB} dB, and an MMSE receiver."
         )
-        points = cell_points(8) / cell_points(8).std()
-        return Trial(description, spreading, self.link.rng("streams").choice(points, shape))
+        return Trial(description, spreading, noise(self.link.rng("streams"), shape))
 
     def findings(self, trial: Trial, outputs: Outputs) -> dict[str, Finding]:
         params, rng, spreading = self.params, self.link.rng("fading"), trial.coefficients

@@ -110,9 +110,8 @@ def hear(plan: Plan, beam: int, symbols: int) -> dict[str, Any]:
         phase_noise_mask=P1_MASK,
     )
     collector = Collector(file := io.BytesIO())
-    receiver = Receiver(
-        downlink, Carrier(symbol_rate_hz, site.rolloff, beam, beam, 0, beam), Cosimulation
-    )
+    carrier = Carrier(symbol_rate_hz, site.rolloff, beam, beam, 0, beam)
+    receiver = Receiver(downlink, carrier, Cosimulation, core_timing=True)
     reception = Reception.of(receiver, on_bundle=collector.add)
     report, delivery = reception.report, collector.delivery()
     snirs = [b.snir for frame in reception.frames for b in frame.bundles if b.snir is not None]
@@ -187,8 +186,9 @@ def chapter(site: Site, margin_db: float, sweep: Sweep, announce: Announce) -> C
         f"{site.beams} terminals each report their channel in the E.4 message. From those alone "
         f"the gateway designs an MMSE matrix, and picks each MODCOD with {margin_db:g} dB in hand. "
         "A file for each beam is encoded, framed and precoded by the gateway's Verilog. Each "
-        "terminal has its own frequency and clock errors and phase noise. Its Verilog mixes, "
-        "filters and levels the samples, and the host synchronises and decodes them.",
+        "terminal has its own frequency and clock errors and phase noise. Its Verilog gives the "
+        "symbols, timed and counted; the host finds the carrier's frequency and phase, and "
+        "decodes.",
         f"Full reuse has {site.bandwidth_mhz:g} MHz on each of two polarisations; one is "
         "simulated, and counted twice. Four colours have half of that band on one, at the same "
         "power a beam. The tubes are linear here. A small cluster has less interference than a "

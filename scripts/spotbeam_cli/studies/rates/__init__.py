@@ -120,11 +120,11 @@ def _delivery(
             "lost": asdict(share),
         }
         rows.append((name, f"{chosen.mean():.2f}", f"{mean:.2f}", share))
-        throughput.plot(settings.snrs_db, delivered.mean(axis=1), lw=1, label=name)
-        errors.plot(settings.snrs_db, 100 * by_snr, "o-", lw=1, ms=3)
+        throughput.plot(settings.snrs_db, delivered.mean(axis=1), lw=1)
+        errors.plot(settings.snrs_db, 100 * by_snr, "o-", lw=1, ms=3, label=name)
     throughput.set(xlabel="Mean SNR, dB", ylabel="Delivered bits a symbol")
     errors.set(xlabel="Mean SNR, dB", ylabel="Packets lost, %")
-    add_legend(throughput)
+    add_legend(errors, loc="center left", bbox_to_anchor=(1, 0.5))
     text = [
         f"{settings.channels} Rayleigh channels at each SNR: {settings.antennas} x "
         f"{settings.antennas}, {settings.taps} paths, {settings.subbands} sub-bands, known "
