@@ -76,3 +76,10 @@ def test_silence_is_no_frame_and_sizes_are_checked():
         codec.decode(np.zeros(5), 1)
     with pytest.raises(InputError, match="no code rate 9/10"):
         Codec(modcod("QPSK-9/10"), short=True)
+
+
+def test_a_frame_that_nearly_settles_and_then_spreads_is_still_repaired():
+    """The noise of this seed leaves three wrong bits early on, and dozens by the last iteration."""
+    codec, rng = Codec(modcod("8PSK-3/5"), short=True), np.random.default_rng(1737)
+    symbols = codec.modcod.points[codec.labels(frame := bytes(codec.frame_bytes))]
+    assert codec.decode(symbols + noise(rng, symbols.size, 0.263), 0.263) == frame

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 LANES = 360
 _PADDED = 384  # a whole number of vector instructions, on any processor
 MAX_ITERATIONS = 50
+_NEAR_CHECKS = 200  # a guess that fails more is beyond the outer code
 _SURE = np.float32(50)  # the largest log-likelihood ratio that a check or the channel may give
 
 
@@ -41,19 +42,20 @@ class Ldpc:
     def decode(self, ratios: NDArray, iterations: int = MAX_ITERATIONS) -> NDArray[np.uint8]:
         """The message bits, from log-likelihood ratios that are positive for a 0.
 
-        It stops once every check holds. If they never do, this is its best guess.
+        It stops once every check holds. If they never do, it gives the guess that failed fewest:
+        a few wrong bits can spread again, and the outer code may yet correct them.
         """
         message, parity = np.split(np.clip(ratios, -_SURE, _SURE), [self.message_length])
         groups = [message.reshape(-1, LANES), parity.reshape(LANES, self._layers).T]
         beliefs = np.ascontiguousarray(np.concatenate(groups), np.float32)
-        _propagate(beliefs, self._starts, self._groups, self._shifts, iterations)
-        return (beliefs.ravel()[: self.message_length] < 0).view(np.uint8)
+        best = _propagate(beliefs, self._starts, self._groups, self._shifts, iterations)
+        return (best.ravel()[: self.message_length] < 0).view(np.uint8)
 
 
 @njit(cache=True, fastmath=True)
 def _propagate(
     beliefs: NDArray, starts: NDArray, groups: NDArray, shifts: NDArray, iterations: int
-) -> None:
+) -> NDArray:
     """`beliefs` is groups x lanes, and is changed in place. Edges lie in the order of layers."""
     degree = np.diff(starts).max()
     messages = np.zeros((groups.size, _PADDED), np.float32)
@@ -65,9 +67,13 @@ def _propagate(
     turned = np.zeros(_PADDED, np.float32)
     # Inside a loop that counts down, LLVM's test for overlapping arrays picks the scalar code.
     backwards = np.arange(degree - 1, -1, -1)
+    best, fewest = beliefs, _NEAR_CHECKS
     for _ in range(iterations):
-        if _checks_hold(beliefs, starts, groups, shifts):
-            return
+        failed = _failed_checks(beliefs, starts, groups, shifts, fewest)
+        if failed == 0:
+            return beliefs
+        if failed < fewest:
+            best, fewest = beliefs.copy(), failed
         for layer in range(starts.size - 1):
             first, count = starts[layer], starts[layer + 1] - starts[layer]
             # Each edge is told about all the others: those before it, and those after.
@@ -101,6 +107,9 @@ def _propagate(
                 if edge == 0:
                     turned[0] = 0
                 _scatter(turned, beliefs, groups[edge], shifts[edge])
+    if _failed_checks(beliefs, starts, groups, shifts, fewest) < fewest:
+        return beliefs
+    return best
 
 
 @njit(inline="always", fastmath=True)
@@ -134,15 +143,20 @@ def _scatter(checks: NDArray, beliefs: NDArray, group: int, shift: int) -> None:
 
 
 @njit(fastmath=True)
-def _checks_hold(beliefs: NDArray, starts: NDArray, groups: NDArray, shifts: NDArray) -> bool:
-    turned, odd = np.empty(LANES, np.float32), np.zeros(LANES, np.bool_)
+def _failed_checks(
+    beliefs: NDArray, starts: NDArray, groups: NDArray, shifts: NDArray, enough: int
+) -> int:
+    """Counting stops once there are `enough`."""
+    turned, odd, failed = np.empty(LANES, np.float32), np.empty(LANES, np.uint8), 0
     for layer in range(starts.size - 1):
+        odd[:] = 0
         for edge in range(starts[layer], starts[layer + 1]):
             _gather(turned, beliefs, groups[edge], shifts[edge])
             if edge == 0:
                 turned[0] = 1
             for lane in range(LANES):
                 odd[lane] ^= turned[lane] < 0
-        if odd.any():
-            return False
-    return True
+        failed += np.count_nonzero(odd)
+        if failed >= enough:
+            break
+    return failed
