@@ -188,6 +188,12 @@ def test_the_lattices_losses(rng):
     assert shaping[4] == pytest.approx(shaping[5], abs=0.015)
 
 
+def test_no_lattice_beats_the_gaussian_rate():
+    snr = np.logspace(-14, 7, 43)
+    assert (square_rate_nats(snr) <= np.log1p(snr)).all()
+    assert (modulo_rate_nats(1 / (1 + snr)) <= -np.log(1 / (1 + snr))).all()
+
+
 @pytest.mark.parametrize("power", [0.5, 5, 50])
 def test_the_modulo_rate_is_what_the_receiver_really_gets(rng, power):
     h, data = noise(rng, (3, 1, 3)), rng.choice(cell_points(2), (3, 300_000))

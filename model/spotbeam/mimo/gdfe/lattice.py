@@ -19,7 +19,8 @@ def square_rate_nats(snr: ArrayLike) -> NDArray[np.float64]:
     reach = _HALF_CELL + 8 * deviation
     entropy = 2 * np.mean(reach * entr(_blurred(_GRID * reach, _HALF_CELL, deviation)), axis=-1)
     rate = 2 * entropy - np.log(2 * np.pi * np.e * deviation[..., 0] ** 2)
-    return np.where(snr > _EXACT_ABOVE, np.log1p(snr) - SHAPING_LOSS_NATS, np.maximum(rate, 0))
+    gaussian = np.log1p(snr)  # near zero, the integral's own error could pass it
+    return np.where(snr > _EXACT_ABOVE, gaussian - SHAPING_LOSS_NATS, np.clip(rate, 0, gaussian))
 
 
 def modulo_rate_nats(error: ArrayLike) -> NDArray[np.float64]:
@@ -35,8 +36,10 @@ def modulo_rate_nats(error: ArrayLike) -> NDArray[np.float64]:
     blur = share * _HALF_CELL, np.sqrt(share * (1 - share) / 2)
     density = sum(_blurred(_HALF_CELL * (_GRID + 2 * turn), *blur) for turn in range(-2, 3))
     rate = 2 * (np.log(2 * _HALF_CELL) - 2 * _HALF_CELL * entr(density).mean(axis=-1))
-    limit = -np.log(error) - SHAPING_LOSS_NATS
-    return np.where(error < 1 / _EXACT_ABOVE, limit, np.maximum(rate, 0))
+    gaussian = np.maximum(-np.log(error), 0)
+    return np.where(
+        error < 1 / _EXACT_ABOVE, gaussian - SHAPING_LOSS_NATS, np.clip(rate, 0, gaussian)
+    )
 
 
 def _blurred(x: NDArray, half_width: ArrayLike, deviation: NDArray) -> NDArray[np.float64]:
