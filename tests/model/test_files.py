@@ -115,7 +115,7 @@ def test_polynomials_come_back_bit_for_bit(tmp_path, rng):
         ("[channel]\nbeems = 3", "unknown key channel.beems; did you mean beams"),
         ("[antenna]", "unknown key antenna; the keys there are version, title"),
         ("[channel]\nbeams = 33", "channel.beams = 33"),
-        ("[channel]\nbeams = '7'", "channel.beams = 7: input should be a valid integer"),
+        ("[channel]\nbeams = '7'", "channel.beams = '7': input should be a valid integer"),
         ("[channel]\nsnr_db = nan", "snr_db = nan"),
         ("[channel]\nfile = 'h.csv'\nbeams = 3", "takes no beams"),
         ("[waveform]\nmodcod = '16APSK-1/2'", "choose from 16APSK-2/3"),

@@ -88,4 +88,4 @@ def _explain(problem: Any, schema: type[BaseModel]) -> str:
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "value_error":
         return f"{key}: {message}" if problem["loc"] else message
-    return f"{key} = {str(problem['input'])[:40]}: {message[0].lower()}{message[1:]}"
+    return f"{key} = {repr(problem['input'])[:40]}: {message[0].lower()}{message[1:]}"

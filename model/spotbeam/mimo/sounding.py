@@ -24,7 +24,7 @@ def by_pilots(
 ) -> NDArray[np.complex128]:
     """What the receivers measure on the transmitter's pilots, sent with this total `power`."""
     if not 0 < power < np.inf:
-        raise InputError(f"the pilots' power must be above 0, not {power}")
+        raise InputError(f"the pilots' power must be finite and above 0, not {power}")
     pilots = np.sqrt(power) * pilot_block(channels.shape[-1], length)
     return estimate_channel(channels @ pilots + noise(rng, (*channels.shape[:-1], length)), pilots)
 

@@ -24,7 +24,9 @@ class Carrier:
 
     def __post_init__(self) -> None:
         if not 0 < self.symbol_rate_hz < np.inf:
-            raise InputError(f"the symbol rate must be above 0, not {self.symbol_rate_hz}")
+            raise InputError(
+                f"the symbol rate must be finite and above 0, not {self.symbol_rate_hz}"
+            )
         require_rolloff(self.rolloff)
         self.frame(2)
 

@@ -42,7 +42,7 @@ def transmit(
     from spotbeam.transport import Sender
 
     if not 0 < symbol_rate < float("inf"):
-        raise InputError(f"the symbol rate must be above 0, not {symbol_rate}")
+        raise InputError(f"the symbol rate must be finite and above 0, not {symbol_rate}")
     rows_and_scramblers = sosf_row, pilot_row, reference_index, payload_index
     frame = dvb.Superframe(number, *rows_and_scramblers, dvb.modcod(modcod))
     file_size(file, may_be_empty=True)

@@ -27,7 +27,7 @@ def check_broadcast(channels: ArrayLike, power: float) -> NDArray[np.complex128]
     require_range("the number of all receive antennas", h[..., 0].size, 1, MAX_RECEIVE_ANTENNAS)
     require_finite(h, "the channel")
     if not 0 < power < np.inf:
-        raise InputError(f"the power must be above 0, not {power}")
+        raise InputError(f"the power must be finite and above 0, not {power}")
     if not h.any():
         raise InputError("the channel is zero, so no receiver can be served")
     snr_db = 10 * np.log10(power) + 20 * np.log10(np.abs(h).max())

@@ -53,7 +53,7 @@ class Broadcast:
         require_choice("the diversity", self.diversity, DIVERSITIES)
         require_range("the number of sub-bands", self.subbands, 1, 1 << 16)
         if not all(0 < tier.power < np.inf for tier in self.tiers):
-            raise InputError("a tier's power must be above 0")
+            raise InputError("a tier's power must be finite and above 0")
         paired, steering = self.diversity != "none", self.spreading
         if paired and (len(self.tiers), steering.streams, steering.span % 2) != (1, 2, 0):
             raise InputError(f"{self.diversity} takes one tier, two streams and an even span")
