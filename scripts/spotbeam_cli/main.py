@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from spotbeam.errors import SpotbeamError
+from spotbeam.files.output import inputs_protected
 from spotbeam_cli.commands import (
     bench,
     design,
@@ -75,7 +76,8 @@ def main(arguments: list[str] | None = None) -> None:
     # Ending by an exception lets a command remove what it had half written.
     earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app(arguments, prog_name="spotbeam")
+        with inputs_protected():
+            app(arguments, prog_name="spotbeam")
     except (SpotbeamError, MemoryError) as error:
         message = str(error) if isinstance(error, SpotbeamError) else "out of memory"
         print(f"error: {message}", file=sys.stderr)

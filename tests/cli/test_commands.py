@@ -141,6 +141,31 @@ def test_a_missing_tool(refused, arrays, monkeypatch, line, cause):
     refused(line, cause)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run precoder --input s.npy --coefficients w.npy --output w.npy",
+        "run precoder --input link.npy --coefficients w.npy --output folder/../s.npy",
+        "gdfe w.npy --power 10 --output g.json --linear w.npy",
+        "amplifier fit --sent y.npy --received y.npy --model y.npy",
+        "dpd train scenario.toml --coefficients scenario.toml",
+        "transmit r.sigmf-data --symbol-rate 1e6 --rolloff 0.2 --output r.sigmf-meta",
+        "receive r.sigmf-meta --symbol-rate 1e5 --rolloff 0.2 --payload r.sigmf-data",
+        "receive y.npy --sample-rate 2 --symbol-rate 1 --rolloff 0.2 --symbols y.npy",
+    ],
+)
+def test_no_output_replaces_an_input(refused, arrays, rng, line):
+    np.save("y.npy", noise(rng, 4000))
+    Path("link.npy").symlink_to("s.npy")
+    Path("folder").mkdir()
+    Path("scenario.toml").write_text("seed = 2")
+    for suffix in (".sigmf-meta", ".sigmf-data"):
+        shutil.copy(SAMPLES / f"recording_v1{suffix}", f"r{suffix}")
+    before = {path: path.read_bytes() for path in Path().glob("*.*")}
+    refused(line, "which is an input")
+    assert {path: path.read_bytes() for path in before} == before
+
+
 def test_an_error_is_json_too(cli):
     outcome = cli("run fft --input s.npy --json")
     assert outcome.status == 2

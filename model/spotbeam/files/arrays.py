@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spotbeam.errors import InputError
 from spotbeam.files.containers import container_reader
 from spotbeam.files.locator import Locator
-from spotbeam.files.output import require_folder, staging, write_file
+from spotbeam.files.output import require_output, staging, write_file
 from spotbeam.files.table import read_table
 from spotbeam.files.text import file_size
 from spotbeam.fixed.format import require_finite
@@ -53,7 +53,7 @@ def check_output(path: Path) -> None:
     """Refuse now what `write_array` would refuse after the work."""
     if path.suffix.lower() not in _OUTPUT_SUFFIXES:
         raise InputError(f"cannot write {path}: name it {', '.join(_OUTPUT_SUFFIXES)}")
-    require_folder(path.parent)
+    require_output(path)
 
 
 def write_array(path: Path | str, array: NDArray) -> None:

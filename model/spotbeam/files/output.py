@@ -1,12 +1,33 @@
-"""Outputs that appear whole or not at all."""
+"""Outputs that appear whole or not at all, and never in the place of an input."""
 
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from spotbeam.errors import InputError
+
+_inputs: ContextVar[set[Path]] = ContextVar("inputs")
+
+
+@contextmanager
+def inputs_protected() -> Iterator[None]:
+    """Within this, no output replaces a file that was read, however either was named."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def protect(path: Path) -> None:
+    _inputs.get(set()).add(path.resolve())
+
+
+def allow_update(path: Path) -> None:
+    _inputs.get(set()).discard(path.resolve())
 
 
 def write_file(path: Path, content: bytes | str) -> None:
@@ -24,8 +45,7 @@ def staging(folder: Path, names: Iterable[str]) -> Iterator[Path]:
     """A folder aside, whose files are renamed into place if all goes well."""
     require_folder(folder)
     for name in names:
-        if (folder / name).is_dir():
-            raise InputError(f"cannot write {folder / name}: it is a folder")
+        require_output(folder / name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".spotbeam-", dir=folder) as scratch:
@@ -34,6 +54,17 @@ def staging(folder: Path, names: Iterable[str]) -> Iterator[Path]:
                 file.replace(folder / file.name)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+
+
+def require_output(path: Path) -> None:
+    require_folder(path.parent)
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    # A link at `path` would be replaced itself, which does not harm what it points to.
+    if path.parent.resolve() / path.name in _inputs.get(set()):
+        raise InputError(
+            f"the output would replace {path}, which is an input: choose another place"
+        )
 
 
 def require_folder(folder: Path) -> None:

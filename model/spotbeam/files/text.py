@@ -5,6 +5,7 @@ import stat
 from pathlib import Path
 
 from spotbeam.errors import InputError
+from spotbeam.files.output import protect
 
 MAX_TEXT_BYTES = 1 << 29
 
@@ -17,7 +18,7 @@ _MARKS = (
 
 
 def file_size(path: Path, may_be_empty: bool = False) -> int:
-    """The size of a file that exists and can be read."""
+    """The size of a file that exists and can be read. Every reader starts here."""
     try:
         status = path.stat()
         if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
@@ -28,6 +29,7 @@ def file_size(path: Path, may_be_empty: bool = False) -> int:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if not size and not may_be_empty:
         raise InputError(f"{path} is empty")
+    protect(path)
     return size
 
 

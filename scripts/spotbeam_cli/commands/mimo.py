@@ -46,18 +46,18 @@ def gdfe(
 
     from spotbeam.files.arrays import check_output, read_array, write_array
     from spotbeam.files.gdfe import gdfe_json
-    from spotbeam.files.output import require_folder, write_file
+    from spotbeam.files.output import require_output, write_file
     from spotbeam.mimo import sounding
     from spotbeam.mimo.gdfe import LinearGdfe, design_gdfe, select_receivers
     from spotbeam.mimo.gdfe.lattice import modulo_rate_nats
     from spotbeam.mimo.gdfe.uplink import check_broadcast
 
     require_choice("the knowledge", knowledge, ("perfect", "pilots", "reciprocity"))
+    known = h = check_broadcast(read_array(channel), power)
     if linear is not None:
         check_output(linear)
     if output is not None:
-        require_folder(output.parent)
-    known = h = check_broadcast(read_array(channel), power)
+        require_output(output)
     if antennas not in (None, h.shape[1]):
         if h.shape[1] != 1 or len(h) % antennas:
             raise InputError(f"{channel} does not have {antennas} rows for each receiver")

@@ -28,15 +28,15 @@ def train(
 ) -> None:
     """Train against an amplifier's curves or its fitted model, and judge on other symbols."""
 
-    from spotbeam.files.output import require_folder
+    from spotbeam.files.output import require_output
     from spotbeam.files.polynomial import write_polynomial
     from spotbeam.files.scenario import read_scenario
     from spotbeam_cli.report.link import Link
     from spotbeam_cli.report.sections import make_section
     from spotbeam_tb import run
 
-    require_folder(coefficients.parent)
     section = make_section("dpd", Link(read_scenario(scenario), scenario.parent))
+    require_output(coefficients)
     with Progress() as progress:
         progress.stage(section.preparation)
         trial = section.trial()
@@ -77,7 +77,7 @@ def learn(
     import numpy as np
 
     from spotbeam import predistortion
-    from spotbeam.files.output import require_folder
+    from spotbeam.files.output import allow_update, require_folder
     from spotbeam.files.polynomial import read_progress, write_progress
     from spotbeam.predistortion.params import MAX_CARRIERS
 
@@ -92,6 +92,7 @@ def learn(
     state = predistortion.Progress(predistortion.Polynomial.identity(len(symbols), spacing))
     if coefficients.exists():
         state = read_progress(coefficients)
+        allow_update(coefficients)
         if state.polynomial.spacing != spacing:
             raise InputError(
                 f"{coefficients} is for a spacing of {state.polynomial.spacing}, not {spacing}"

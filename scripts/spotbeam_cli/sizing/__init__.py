@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spotbeam.errors import InputError
-from spotbeam.files.output import require_folder, write_files
+from spotbeam.files.output import require_output, write_files
 from spotbeam.files.scenario import Scenario, Target, edited_scenario
 from spotbeam_cli.report.link import Link
 from spotbeam_cli.report.sections import Trial, make_section
@@ -36,9 +36,7 @@ def write_sizing(
     board = find_board(target.board)
     clock_mhz = Pll.nearest(board, target.clock_mhz or board.clock_mhz).clock_mhz
     rate_hz = target.symbol_rate_hz or 1e6 * scenario.transponder.carrier_rate_mhz
-    require_folder(out)
-    if (out / "scenario.toml").resolve() == file.resolve():
-        raise InputError(f"the sized scenario would replace {file}: choose another --out")
+    require_output(out / "scenario.toml")
 
     # The search starts from the default formats, whatever an earlier sizing chose.
     link = Link(scenario.model_copy(update={"cores": _without_formats(scenario)}), file.parent)
