@@ -48,6 +48,11 @@ def test_refusals():
     params, bank = GatewayParams(3, 3), GatewayBank.numbered(np.eye(3), MODCODS)
     with pytest.raises(InputError, match="the input is complex"):
         GatewayModel(params, bank).process(np.full((3, 4), 1j))
+    for label in (0.5, 200):
+        with pytest.raises(InputError, match=f"the input holds {label}, but"):
+            GatewayModel(params, bank).process(np.full((3, 4), label))
+        with pytest.raises(InputError, match=f"the input holds {label}, but"):
+            gateway_reference(params, bank, np.full((3, 4), label))
     with pytest.raises(InputError, match="2 MODCODs for 3 beams"):
         params.writes(GatewayBank.numbered(np.eye(3), MODCODS[:2]))
     with pytest.raises(InputError, match="no code rate 9/10"):

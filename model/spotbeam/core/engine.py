@@ -157,7 +157,9 @@ def check_data(params: Params[Any], data: ArrayLike) -> NDArray:
     if field.real and np.iscomplexobj(values):
         if values.imag.any():
             raise InputError(f"the input is complex, but this {params.core} takes {field.doc}")
-        return values.real
+        values = values.real
+    if field.exact and (wrong := values[field.quantize(values)[0] != values]).size:
+        raise InputError(f"the input holds {wrong[0]:g}, but this {params.core} takes {field.doc}")
     return values
 
 

@@ -14,7 +14,10 @@ Items = dict[str, NDArray]
 
 @dataclass(frozen=True)
 class Field:
-    """Values in `format`, complex unless `real`; or else one unsigned integer of `bits` bits."""
+    """Values in `format`, complex unless `real`; or else one unsigned integer of `bits` bits.
+
+    An `exact` field holds labels, which rounding or clipping would turn into other labels.
+    """
 
     name: str
     doc: str
@@ -22,6 +25,7 @@ class Field:
     lanes: int | None = None
     bits: int = 1
     real: bool = False
+    exact: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -20,7 +20,7 @@ def gateway_reference(params: GatewayParams, bank: GatewayBank, labels: ArrayLik
 
     The result ends with the last label's symbol, or with its super-frame if it completes one.
     """
-    values, _ = params.input_fields[0].quantize(check_data(params, labels))
+    values = check_data(params, labels)
     frames, edges = params.frames(bank), params.output_edges
     whole, rest = divmod(values.shape[1], edges.size - 1)
     padded = np.pad(values.astype(int), ((0, 0), (0, -values.shape[1] % (edges.size - 1))))

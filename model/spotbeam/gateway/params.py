@@ -113,7 +113,7 @@ class GatewayParams(Params[GatewayBank]):
     @property
     def input_fields(self) -> tuple[Field, ...]:
         doc = "a payload label for each beam"
-        return Field("data", doc, LABEL_FORMAT, self.beams, real=True), COMMIT
+        return Field("data", doc, LABEL_FORMAT, self.beams, real=True, exact=True), COMMIT
 
     @property
     def output_fields(self) -> tuple[Field, ...]:

@@ -54,4 +54,4 @@ def worst_case_data(params: Params[Any], rng: np.random.Generator, count: int) -
         np.zeros(shape),
     ]
     data = np.concatenate(stretches, axis=-1)[..., :count]
-    return data.real if params.input_fields[0].real else data
+    return params.input_fields[0].quantize(data)[0]
