@@ -156,7 +156,7 @@ def _failed_checks(
                 turned[0] = 1
             for lane in range(LANES):
                 odd[lane] ^= turned[lane] < 0
-        failed += np.count_nonzero(odd)
+        failed += int(np.count_nonzero(odd))
         if failed >= enough:
             break
     return failed
